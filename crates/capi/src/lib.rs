@@ -1,0 +1,1 @@
+//! Every exported C symbol, with a module for each header.

@@ -1,0 +1,1 @@
+//! Grand Central Dispatch for Linux.

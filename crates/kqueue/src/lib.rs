@@ -1,0 +1,1 @@
+//! BSD kqueue for Linux.
