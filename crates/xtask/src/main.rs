@@ -1,3 +1,93 @@
-//! Project commands.
+//! The command line of `cargo xtask`.
 
-fn main() {}
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, bail, ensure};
+use lexopt::Parser;
+use lexopt::prelude::*;
+use xtask::{install, run};
+
+const USAGE: &str = "\
+Usage: cargo xtask COMMAND
+
+run FILE [ARGUMENT...]   Compile a C or C++ file against the library and run it
+
+install                  Install the libraries, headers and manual
+    --prefix DIR         Where to (default: /usr/local)
+    --libdir DIR         The libraries' directory, absolute or below the prefix (default: lib)
+    --destdir DIR        Write everything below DIR, as if it were /
+";
+
+fn main() -> ExitCode {
+    match command(Parser::from_env()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn command(mut parser: Parser) -> Result<()> {
+    let name = match parser.next()? {
+        Some(Value(name)) => name.string()?,
+        Some(other) => return Err(help_or_reject(other)),
+        None => bail!("a command is needed\n\n{USAGE}"),
+    };
+    match name.as_str() {
+        "run" => run_command(parser),
+        "install" => install_command(parser),
+        "help" => Err(help_or_reject(Long("help"))),
+        _ => bail!("there is no command `{name}`\n\n{USAGE}"),
+    }
+}
+
+/// Deals with an argument that a command has no use for.
+fn help_or_reject(argument: lexopt::Arg<'_>) -> anyhow::Error {
+    if matches!(argument, Short('h') | Long("help")) {
+        print!("{USAGE}");
+        std::process::exit(0);
+    }
+    anyhow::anyhow!("{}; see `cargo xtask --help`", argument.unexpected())
+}
+
+/// The value of an option that names a path. An empty one is most likely an unset shell variable.
+fn path(parser: &mut Parser) -> Result<PathBuf> {
+    let value = parser.value()?;
+    ensure!(!value.is_empty(), "an option was given an empty path");
+    Ok(value.into())
+}
+
+fn run_command(mut parser: Parser) -> Result<()> {
+    let source = match parser.next()?.context("`run` needs a C or C++ file")? {
+        Value(source) => source,
+        other => return Err(help_or_reject(other)),
+    };
+    let arguments: Vec<OsString> = parser.raw_args()?.collect();
+    match run::run(Path::new(&source), &arguments)? {}
+}
+
+fn install_command(mut parser: Parser) -> Result<()> {
+    let mut options = install::Options {
+        prefix: "/usr/local".into(),
+        libdir: "lib".into(),
+        destdir: None,
+    };
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Long("prefix") => options.prefix = path(&mut parser)?,
+            Long("libdir") => options.libdir = path(&mut parser)?,
+            Long("destdir") => options.destdir = Some(path(&mut parser)?),
+            other => return Err(help_or_reject(other)),
+        }
+    }
+    install::install(&options)?;
+    let staged = options
+        .destdir
+        .map(|dir| format!(" below {}", dir.display()));
+    let (prefix, staged) = (options.prefix.display(), staged.unwrap_or_default());
+    eprintln!("Installed Trainshed in {prefix}{staged}");
+    Ok(())
+}

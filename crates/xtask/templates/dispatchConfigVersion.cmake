@@ -1,0 +1,10 @@
+# The C API only grows, so this release serves whoever asks for it or for an earlier one.
+
+set(PACKAGE_VERSION "@VERSION@")
+
+if(NOT PACKAGE_FIND_VERSION VERSION_GREATER PACKAGE_VERSION)
+  set(PACKAGE_VERSION_COMPATIBLE TRUE)
+endif()
+if(PACKAGE_FIND_VERSION VERSION_EQUAL PACKAGE_VERSION)
+  set(PACKAGE_VERSION_EXACT TRUE)
+endif()
