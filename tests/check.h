@@ -163,7 +163,7 @@ static inline struct outcome outcome_of(void (*body)(void)) {
 }
 
 __attribute__((sentinel))
-static inline void check_one_line(const char *file, int line, void (*body)(void), bool aborts, ...) {
+static inline void check_one_line(const char *file, int line, void (*body)(void), int aborts, ...) {
     struct outcome got = outcome_of(body);
     bool aborted = WIFSIGNALED(got.status) && WTERMSIG(got.status) == SIGABRT;
     if (aborts ? !aborted : got.status != 0)
