@@ -3,6 +3,7 @@
 pub mod compile;
 pub mod install;
 mod man;
+pub mod package;
 pub mod process;
 pub mod run;
 pub mod tree;

@@ -7,7 +7,8 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, bail, ensure};
 use lexopt::Parser;
 use lexopt::prelude::*;
-use xtask::{install, run};
+use xtask::package::{self, Format};
+use xtask::{install, run, workspace};
 
 const USAGE: &str = "\
 Usage: cargo xtask COMMAND
@@ -18,6 +19,9 @@ install                  Install the libraries, headers and manual
     --prefix DIR         Where to (default: /usr/local)
     --libdir DIR         The libraries' directory, absolute or below the prefix (default: lib)
     --destdir DIR        Write everything below DIR, as if it were /
+
+package [tar] [deb]      Make a tarball, a .deb or, by default, both
+    --output DIR         Where to put them (default: target/dist)
 ";
 
 fn main() -> ExitCode {
@@ -39,6 +43,7 @@ fn command(mut parser: Parser) -> Result<()> {
     match name.as_str() {
         "run" => run_command(parser),
         "install" => install_command(parser),
+        "package" => package_command(parser),
         "help" => Err(help_or_reject(Long("help"))),
         _ => bail!("there is no command `{name}`\n\n{USAGE}"),
     }
@@ -90,4 +95,21 @@ fn install_command(mut parser: Parser) -> Result<()> {
     let (prefix, staged) = (options.prefix.display(), staged.unwrap_or_default());
     eprintln!("Installed Trainshed in {prefix}{staged}");
     Ok(())
+}
+
+fn package_command(mut parser: Parser) -> Result<()> {
+    let mut output = workspace::target_dir()?.join("dist");
+    let mut formats = Vec::new();
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Value(name) if name == "tar" => formats.push(Format::Tar),
+            Value(name) if name == "deb" => formats.push(Format::Deb),
+            Long("output") => output = path(&mut parser)?,
+            other => return Err(help_or_reject(other)),
+        }
+    }
+    if formats.is_empty() {
+        formats = vec![Format::Tar, Format::Deb];
+    }
+    package::package(&formats, &output)
 }

@@ -1,9 +1,9 @@
 //! A set of files and links, gathered in memory so that nothing is written unless all are at hand.
 
 use std::collections::BTreeMap;
-use std::fs::{self, DirBuilder, Permissions};
+use std::fs::{self, Permissions};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt, symlink};
+use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::process;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -33,6 +33,15 @@ impl Tree {
     pub fn link(&mut self, path: impl Into<PathBuf>, target: impl Into<PathBuf>) {
         let entry = self.0.entry(path.into());
         entry.or_insert_with(|| Entry::Link(target.into()));
+    }
+
+    /// The size of all the files.
+    pub fn bytes(&self) -> usize {
+        let size = |entry: &Entry| match entry {
+            Entry::File(bytes) => bytes.len(),
+            Entry::Link(_) => 0,
+        };
+        self.0.values().map(size).sum()
     }
 
     /// Writes every entry below `dir`, links last so that none ever dangles.
@@ -89,10 +98,18 @@ impl Entry {
 pub fn replace(path: &Path, create: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
     static SERIAL: AtomicUsize = AtomicUsize::new(0);
     let dir = path.parent().context("the path has no directory")?;
-    DirBuilder::new().recursive(true).mode(0o755).create(dir)?;
+    create_public_dir(dir)?;
     let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
     let temporary = dir.join(format!("{TEMPORARY}{}-{serial}", process::id()));
     create(&temporary)
         .and_then(|()| Ok(fs::rename(&temporary, path)?))
         .inspect_err(|_| drop(fs::remove_file(&temporary)))
+}
+
+/// Creates `dir` and its missing parents, readable by all whatever the umask.
+fn create_public_dir(dir: &Path) -> io::Result<()> {
+    let missing: Vec<&Path> = dir.ancestors().take_while(|dir| !dir.exists()).collect();
+    fs::create_dir_all(dir)?;
+    let public = |dir: &Path| fs::set_permissions(dir, Permissions::from_mode(0o755));
+    missing.into_iter().try_for_each(public)
 }

@@ -9,6 +9,8 @@
 //! | `TRAINSHED_TEST_WRAPPER` | a command to run each program under, such as `valgrind -q` |
 //! | `TRAINSHED_TEST_TIMEOUT` | the seconds that a program may take, 60 by default |
 
+mod examples;
+mod headers;
 mod programs;
 
 use std::process::ExitCode;
@@ -18,7 +20,10 @@ use libtest_mimic::{Arguments, Trial};
 
 fn main() -> Result<ExitCode> {
     let arguments = Arguments::from_args();
-    let trials = programs::trials()?;
+    examples::allow_many_connections()?;
+    let mut trials = programs::trials()?;
+    trials.extend(headers::trials());
+    trials.extend(examples::trials());
     Ok(libtest_mimic::run(&arguments, trials).exit_code())
 }
 

@@ -1,0 +1,99 @@
+//! `cargo xtask package`: a tarball and a Debian package.
+
+use std::env::consts::ARCH;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{self, Command};
+
+use anyhow::{Context, Result};
+
+use crate::install::{self, SHARED};
+use crate::process::{CommandExt, command_of};
+use crate::tree::{self, Tree};
+use crate::workspace::{self, VERSION};
+
+/// A kind of package.
+#[derive(Clone, Copy)]
+pub enum Format {
+    /// A `.tar.gz` that works wherever it is unpacked.
+    Tar,
+    /// A Debian package, which installs in `/usr`.
+    Deb,
+}
+
+/// Makes packages in `output`, and prints the path of each.
+pub fn package(formats: &[Format], output: &Path) -> Result<()> {
+    let output = std::path::absolute(output)?;
+    let scratch = workspace::target_dir()?.join(format!("xtask/package-{}", process::id()));
+    let made = formats.iter().try_for_each(|format| {
+        let make = match format {
+            Format::Tar => tarball,
+            Format::Deb => deb,
+        };
+        workspace::fresh_dir(&scratch)?;
+        println!("{}", make(&scratch, &output)?.display());
+        Ok(())
+    });
+    made.and(fs::remove_dir_all(&scratch).map_err(Into::into))
+}
+
+fn tarball(scratch: &Path, output: &Path) -> Result<PathBuf> {
+    let name = format!("trainshed-{VERSION}-{ARCH}-linux");
+    install::contents(Path::new(&name), Path::new("lib"))?.write(scratch)?;
+    let path = output.join(format!("{name}.tar.gz"));
+    tree::replace(&path, |file| {
+        let mut tar = command_of("tar --sort=name --owner=root:0 --group=root:0 -czf".split(' '));
+        tar.arg(file).arg(&name).current_dir(scratch).run()
+    })?;
+    Ok(path)
+}
+
+fn deb(scratch: &Path, output: &Path) -> Result<PathBuf> {
+    let host = |variable: &str| -> Result<String> {
+        let value = command_of(["dpkg-architecture", "--query", variable]).read();
+        Ok(value.context("a .deb needs dpkg-dev")?.trim().into())
+    };
+    let architecture = host("DEB_HOST_ARCH")?;
+    let libdir = Path::new("lib").join(host("DEB_HOST_MULTIARCH")?);
+    let root = scratch.join("debian/trainshed");
+    let contents = install::contents(Path::new("usr"), &libdir)?;
+    contents.write(&root)?;
+
+    let mut metadata = Tree::default();
+    metadata.file("DEBIAN/triggers", "activate-noawait ldconfig\n");
+    metadata.file(
+        "DEBIAN/shlibs",
+        format!("libtrainshed 0 trainshed (>= {VERSION})\n"),
+    );
+    metadata.link("usr/share/doc/trainshed/copyright", "LICENSE-MIT");
+    metadata.write(&root)?;
+    let library = root.join("usr").join(libdir).join(SHARED);
+    let control = include_str!("../templates/control")
+        .replace("@VERSION@", VERSION)
+        .replace("@ARCHITECTURE@", &architecture)
+        .replace("@KIB@", &contents.bytes().div_ceil(1024).to_string())
+        .replace("@DEPENDS@", &dependencies(scratch, &library)?);
+    metadata.file("DEBIAN/control", control);
+    metadata.write(&root)?;
+
+    let path = output.join(format!("trainshed_{VERSION}_{architecture}.deb"));
+    tree::replace(&path, |file| {
+        let mut dpkg = command_of(["dpkg-deb", "--root-owner-group", "-Zgzip", "--build"]);
+        dpkg.arg(&root).arg(file).read().map(drop)
+    })?;
+    Ok(path)
+}
+
+/// The packages that `library` needs, with the least version of each.
+fn dependencies(scratch: &Path, library: &Path) -> Result<String> {
+    // The tool insists on being inside a source package.
+    fs::write(scratch.join("debian/control"), "Source: trainshed\n")?;
+    let mut shlibdeps = Command::new("dpkg-shlibdeps");
+    let line = shlibdeps
+        .arg("-O")
+        .arg(library)
+        .current_dir(scratch)
+        .read()?;
+    let list = line.trim().strip_prefix("shlibs:Depends=");
+    Ok(list.context("dpkg-shlibdeps found no C library")?.into())
+}
