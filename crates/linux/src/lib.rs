@@ -7,6 +7,7 @@ pub mod clock;
 pub mod env;
 pub mod fork;
 pub mod futex;
+pub mod pidfd;
 pub mod report;
 pub mod sync;
 pub mod thread;

@@ -1,0 +1,160 @@
+//! From epoll's reports to delivered events.
+
+use std::mem::{self, MaybeUninit};
+use std::os::fd::RawFd;
+use std::time::Duration;
+
+use super::{BATCH, Key, Source, State, Tag, Tick};
+use crate::Mode;
+use crate::sys::{self, Flags};
+
+/// What a filter has to say at a delivery.
+#[derive(Clone, Copy)]
+pub(crate) struct Report {
+    pub(crate) key: Key,
+    pub(crate) data: u64,
+    pub(crate) fflags: u32,
+    pub(crate) eof: bool,
+    /// What epoll said of the descriptor.
+    pub(crate) readiness: Flags,
+}
+
+/// Where a turn puts its events. It is called under the queue's lock.
+pub(crate) trait Sink<T> {
+    fn room(&self) -> usize;
+
+    fn emit(&mut self, token: T, report: Report);
+}
+
+/// What a turn has learnt from epoll so far.
+pub(crate) struct Harvest {
+    /// When the turn began. Its reports are no older than that.
+    pub(crate) pass: Tick,
+    /// A buffer was filled, so epoll may hold more.
+    full: bool,
+    /// Something was reported for the first time in this turn, so epoll has not come full circle.
+    pub(crate) news: bool,
+}
+
+impl<T: Clone> State<T> {
+    /// Fills `sink` as far as it can, with no knote twice.
+    pub(super) fn collect(
+        &mut self,
+        pass: Tick,
+        reports: &[libc::epoll_event],
+        full: bool,
+        sink: &mut impl Sink<T>,
+    ) {
+        let news = true;
+        let mut harvest = Harvest { pass, full, news };
+        self.absorb(reports, &mut harvest);
+        loop {
+            while sink.room() > 0
+                && let Some(index) = self.ready.pop(&mut self.knotes)
+            {
+                self.deliver(index, pass, sink);
+            }
+            if sink.room() == 0 || !mem::take(&mut harvest.full) || !mem::take(&mut harvest.news) {
+                break;
+            }
+            self.harvest(self.poller.fd(), &mut harvest);
+        }
+        let mut again = mem::take(&mut self.again);
+        for key in again.drain(..) {
+            if self.find(key).is_ok_and(|index| self.knotes[index].active) {
+                self.activate(key.index);
+            }
+        }
+        again.shrink_to(BATCH);
+        self.again = again;
+    }
+
+    /// Takes in what `epoll` has ready, without waiting.
+    pub(crate) fn harvest(&mut self, epoll: RawFd, harvest: &mut Harvest) {
+        let mut buffer = [MaybeUninit::uninit(); BATCH];
+        let reports = sys::epoll_wait(epoll, &mut buffer, Some(Duration::ZERO), None);
+        // A closed queue has nothing more to report.
+        let reports = reports.unwrap_or_default();
+        harvest.full |= reports.len() == BATCH;
+        self.absorb(reports, harvest);
+    }
+
+    fn absorb(&mut self, reports: &[libc::epoll_event], harvest: &mut Harvest) {
+        for report in reports {
+            let flags = Flags::from_bits_retain(report.events as i32);
+            match Tag::from(report.u64) {
+                Tag::Unknown => {}
+                Tag::Bell(_) => self.rung = false,
+                Tag::Timers(clock) => self.clock_fired(clock.into()),
+                Tag::Lane(lane) => self.harvest_lane(lane, harvest),
+                tag @ (Tag::Watch { .. } | Tag::LevelWatch { .. }) => {
+                    self.watch_fired(tag, flags, harvest);
+                }
+                Tag::Process { index, serial } => {
+                    harvest.news = true;
+                    self.process_fired(index, serial);
+                }
+            }
+        }
+    }
+
+    /// Asks a knote's filter again, and hands the event over if there still is one.
+    fn deliver(&mut self, index: u32, pass: Tick, sink: &mut impl Sink<T>) {
+        let key = self.key(index);
+        if self.knotes[index].delivered_in == pass {
+            return self.again.push(key);
+        }
+        let mut report = Report {
+            key,
+            data: 0,
+            fflags: 0,
+            eof: false,
+            readiness: Flags::empty(),
+        };
+        if !self.evaluate(index, pass, &mut report) {
+            return;
+        }
+
+        let knote = &mut self.knotes[index];
+        if knote.mode.contains(Mode::ONESHOT) {
+            return match self.remove(index) {
+                (token, Ok(())) => sink.emit(token, report),
+                (token, Err(_closed)) => self.retired.push(token),
+            };
+        }
+        knote.delivered_in = pass;
+        if knote.mode.contains(Mode::DISPATCH) {
+            knote.mode.insert(Mode::DISABLED);
+        }
+        knote.active = !knote.mode.contains(Mode::CLEAR);
+        if let Source::Timer(_) = knote.source {
+            self.delivered_timer(index, report.data);
+        } else if matches!(knote.source, Source::Io(_)) && self.delivered_io(index).is_err() {
+            return;
+        }
+        let knote = &self.knotes[index];
+        if knote.active {
+            self.again.push(key);
+        }
+        sink.emit(knote.token.clone(), report);
+    }
+
+    /// Fills in `report`. If there is nothing to report, the knote is left inactive or removed.
+    fn evaluate(&mut self, index: u32, pass: Tick, report: &mut Report) -> bool {
+        let knote = &mut self.knotes[index];
+        let holds = match &mut knote.source {
+            Source::Io(io) => Ok(io.evaluate(pass, report)),
+            Source::Timer(schedule) => {
+                report.data = schedule.expiries();
+                Ok(true)
+            }
+            Source::Process(process) => process.evaluate(report),
+            Source::AlwaysReady | Source::User => Ok(true),
+        };
+        match holds {
+            Ok(holds) => knote.active = holds,
+            Err(_gone) => self.retire(index),
+        }
+        holds == Ok(true)
+    }
+}

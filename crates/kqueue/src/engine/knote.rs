@@ -1,0 +1,58 @@
+//! One registration.
+
+use std::num::NonZeroU32;
+
+use super::ready::Links;
+use crate::Mode;
+use crate::filters::descriptor::Io;
+use crate::filters::process::Process;
+use crate::filters::timer::Schedule;
+
+/// Names a knote in the queue that made it. The key of a deleted knote names nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Key {
+    pub(crate) index: u32,
+    pub(crate) serial: NonZeroU32,
+}
+
+pub(crate) struct Knote<T> {
+    pub(crate) token: T,
+    pub(crate) source: Source,
+    pub(crate) mode: Mode,
+    /// Its filter may have something to report. If it is enabled too, it is on the ready list.
+    pub(crate) active: bool,
+    pub(super) serial: NonZeroU32,
+    pub(super) links: Links,
+    pub(super) delivered_in: Tick,
+}
+
+/// What a knote's filter keeps.
+pub(crate) enum Source {
+    Io(Io),
+    /// A descriptor that epoll refuses because it never blocks.
+    AlwaysReady,
+    Timer(Schedule),
+    Process(Process),
+    User,
+}
+
+impl<T> Knote<T> {
+    pub(crate) fn is_enabled(&self) -> bool {
+        !self.mode.contains(Mode::DISABLED)
+    }
+}
+
+/// Counts the turns of a queue. It wraps, which at worst costs a needless check.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tick(u32);
+
+impl Tick {
+    pub(super) fn advance(&mut self) -> Self {
+        self.0 = self.0.wrapping_add(1);
+        *self
+    }
+
+    pub(crate) fn is_before(self, other: Self) -> bool {
+        (self.0.wrapping_sub(other.0) as i32) < 0
+    }
+}

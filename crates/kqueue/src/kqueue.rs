@@ -1,0 +1,163 @@
+//! The typed queue.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::time::Duration;
+use std::{fmt, io};
+
+use nix::errno::Errno;
+
+use crate::engine::{Engine, Key, Patience};
+use crate::{Events, Filter, Mode, Timer, sys};
+
+/// A set of knotes that any number of threads may change and wait on.
+///
+/// Several knotes may watch the same thing, and do not affect each other. A method that is given
+/// the key of a deleted knote does nothing. Tokens are never dropped under the queue's lock, so
+/// their `Drop` may use the queue; their `Clone` may not.
+///
+/// The queue takes three descriptors. In a forked child it refuses all work, and methods that can
+/// fail do so with `EBADF`.
+pub struct Kqueue<T> {
+    engine: Engine<T>,
+    epoll: OwnedFd,
+}
+
+impl<T: Clone> Kqueue<T> {
+    /// An empty queue.
+    pub fn new() -> io::Result<Self> {
+        let epoll = sys::epoll_create()?;
+        Ok(Self {
+            engine: Engine::new(epoll.as_fd())?,
+            epoll,
+        })
+    }
+
+    /// Starts watching. A condition that holds already is reported too.
+    ///
+    /// # Errors
+    ///
+    /// `EBADF`, `ESRCH` or `EINVAL` if there is no such thing to watch; `EMFILE` or `ENOSPC` if
+    /// descriptors or watches have run out; `ENOTSUP` for [`Filter::Vnode`] without `/proc`.
+    pub fn add(&self, filter: Filter<'_>, mode: Mode, token: T) -> io::Result<Key> {
+        Ok(self.engine.with(|state| state.add(filter, mode, token))?)
+    }
+
+    /// Lets a knote be reported again, with what it has gathered while it was disabled.
+    pub fn enable(&self, key: Key) {
+        let _gone = self.engine.with(|state| state.enable(key));
+    }
+
+    /// Keeps a knote from being reported. It goes on counting.
+    pub fn disable(&self, key: Key) {
+        let _gone = self.engine.with(|state| state.disable(key));
+    }
+
+    /// Removes a knote and hands back its token. Its descriptor is then safe to close.
+    ///
+    /// An event that another thread has already been given is not called back.
+    pub fn delete(&self, key: Key) -> Option<T> {
+        let deleted = self.engine.with(|state| state.delete(key));
+        deleted.ok().map(|(token, _closed_early)| token)
+    }
+
+    /// Gives a timer knote a new schedule, and forgets expiries that were not yet reported. A
+    /// disabled knote stays disabled.
+    ///
+    /// # Errors
+    ///
+    /// `EINVAL` if the knote is no timer, and `EMFILE` if it is the first on the wall or boot clock
+    /// and no descriptor is free. The old schedule then stands.
+    pub fn set_timer(&self, key: Key, timer: Timer) -> io::Result<()> {
+        match self.engine.with(|state| state.set_timer(key, timer)) {
+            Err(Errno::ENOENT) => Ok(()),
+            result => Ok(result?),
+        }
+    }
+
+    /// Fires a [`Filter::User`] knote. Triggers that are not yet reported merge into one event.
+    ///
+    /// ```
+    /// use trainshed_kqueue::{Events, Filter, Kqueue, Mode};
+    ///
+    /// let kqueue = Kqueue::new()?;
+    /// let key = kqueue.add(Filter::User, Mode::CLEAR, "done")?;
+    /// let mut events = Events::with_capacity(1);
+    /// std::thread::scope(|scope| {
+    ///     scope.spawn(|| kqueue.trigger(key));
+    ///     kqueue.wait(&mut events, None)
+    /// })?;
+    /// assert_eq!(events[0].token, "done");
+    /// # std::io::Result::Ok(())
+    /// ```
+    pub fn trigger(&self, key: Key) {
+        let _gone = self.engine.with(|state| state.trigger(key));
+    }
+
+    /// Makes one blocked [`wait`](Self::wait) return, or else the next one that could block.
+    pub fn wake(&self) {
+        let _forked = self.engine.with(|state| {
+            state.wake();
+            Ok(())
+        });
+    }
+
+    /// Replaces the contents of `events` with as many events as are ready and fit.
+    ///
+    /// It returns with none only once `timeout` has passed, or for a [`wake`](Self::wake).
+    pub fn wait(&self, events: &mut Events<T>, timeout: Option<Duration>) -> io::Result<()> {
+        events.clear();
+        let mut patience = Patience::new(timeout);
+        loop {
+            let turn = self.engine.turn(events, patience.left(), |sleep| {
+                sys::epoll_wait(sleep.epoll, sleep.buffer, sleep.timeout, None)
+            })?;
+            if !events.is_empty() || turn.woken || patience.is_over() {
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// The descriptor is readable while events are pending, so it can be watched by another event loop.
+///
+/// Keeping it so takes a system call here and there, which a queue pays only from the first call.
+impl<T: Clone> AsFd for Kqueue<T> {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        let _forked = self.engine.with(|state| {
+            state.expose();
+            Ok(())
+        });
+        self.epoll.as_fd()
+    }
+}
+
+impl<T> fmt::Debug for Kqueue<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = formatter.debug_struct("Kqueue");
+        fields.field("epoll", &self.epoll).finish_non_exhaustive()
+    }
+}
+
+/// After a readable event, call [`Kqueue::wait`] with a timeout of zero.
+#[cfg(feature = "mio")]
+mod source {
+    use std::io::Result;
+    use std::os::fd::{AsFd, AsRawFd};
+
+    use mio::unix::SourceFd;
+    use mio::{Interest, Registry, Token};
+
+    impl<T: Clone> mio::event::Source for super::Kqueue<T> {
+        fn register(&mut self, to: &Registry, token: Token, interest: Interest) -> Result<()> {
+            SourceFd(&self.as_fd().as_raw_fd()).register(to, token, interest)
+        }
+
+        fn reregister(&mut self, to: &Registry, token: Token, interest: Interest) -> Result<()> {
+            SourceFd(&self.as_fd().as_raw_fd()).reregister(to, token, interest)
+        }
+
+        fn deregister(&mut self, from: &Registry) -> Result<()> {
+            SourceFd(&self.as_fd().as_raw_fd()).deregister(from)
+        }
+    }
+}
