@@ -1,5 +1,6 @@
 //! The commands behind `cargo xtask`, and the parts of them that the tests reuse.
 
+pub mod bench;
 pub mod compile;
 pub mod install;
 mod man;

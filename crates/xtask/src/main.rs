@@ -3,10 +3,12 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::str::FromStr;
 
 use anyhow::{Context, Result, bail, ensure};
 use lexopt::Parser;
 use lexopt::prelude::*;
+use xtask::bench::{self, Suite};
 use xtask::package::{self, Format};
 use xtask::{install, run, workspace};
 
@@ -22,6 +24,14 @@ install                  Install the libraries, headers and manual
 
 package [tar] [deb]      Make a tarball, a .deb or, by default, both
     --output DIR         Where to put them (default: target/dist)
+
+bench [PREFIX...]        Measure Trainshed, beside the C libraries installed in each PREFIX
+    --suite NAME,...     Of dispatch, kqueue, workqueue, epoll and rust (default: all)
+    --only NAME,...      Run these workloads only
+    --runs N             Take the median of N runs (default: 5)
+    --scale N            Multiply the size of each workload by N (default: 1)
+    --cpu N              Run on CPU number N alone
+    --chart FILE         Also draw the ratios, as SVG
 ";
 
 fn main() -> ExitCode {
@@ -44,6 +54,7 @@ fn command(mut parser: Parser) -> Result<()> {
         "run" => run_command(parser),
         "install" => install_command(parser),
         "package" => package_command(parser),
+        "bench" => bench_command(parser),
         "help" => Err(help_or_reject(Long("help"))),
         _ => bail!("there is no command `{name}`\n\n{USAGE}"),
     }
@@ -63,6 +74,15 @@ fn path(parser: &mut Parser) -> Result<PathBuf> {
     let value = parser.value()?;
     ensure!(!value.is_empty(), "an option was given an empty path");
     Ok(value.into())
+}
+
+/// The value of an option that takes items with commas between them.
+fn list<T: FromStr<Err: Into<anyhow::Error>>>(parser: &mut Parser) -> Result<Vec<T>> {
+    let value = parser.value()?.string()?;
+    value
+        .split(',')
+        .map(|item| item.parse().map_err(Into::into))
+        .collect()
 }
 
 fn run_command(mut parser: Parser) -> Result<()> {
@@ -112,4 +132,29 @@ fn package_command(mut parser: Parser) -> Result<()> {
         formats = vec![Format::Tar, Format::Deb];
     }
     package::package(&formats, &output)
+}
+
+fn bench_command(mut parser: Parser) -> Result<()> {
+    let mut options = bench::Options {
+        peers: Vec::new(),
+        suites: Suite::ALL.into(),
+        only: Vec::new(),
+        runs: 5,
+        scale: 1.0,
+        cpu: None,
+        chart: None,
+    };
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Value(prefix) => options.peers.push(prefix.into()),
+            Long("suite") => options.suites = list(&mut parser)?,
+            Long("only") => options.only.extend(list(&mut parser)?),
+            Long("runs") => options.runs = parser.value()?.parse()?,
+            Long("scale") => options.scale = parser.value()?.parse()?,
+            Long("cpu") => options.cpu = Some(parser.value()?.parse()?),
+            Long("chart") => options.chart = Some(path(&mut parser)?),
+            other => return Err(help_or_reject(other)),
+        }
+    }
+    bench::bench(&options)
 }

@@ -1,5 +1,6 @@
 //! Tests of `cargo xtask`, and of its results as they are used outside the checkout.
 
+mod bench;
 mod install;
 mod outside;
 mod package;
