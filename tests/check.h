@@ -98,17 +98,18 @@ static inline void sleep_us(long us) {
 static inline void sleep_ms(long ms) { sleep_us(ms * 1000); }
 
 /* Polls, so that waiting depends on nothing in the library under test. */
-#define WAIT_UNTIL(condition) do { \
-    for (int64_t limit_ = now_ms() + WAIT_LIMIT_MS; !(condition); sleep_us(200)) \
-        if (now_ms() > limit_) FAIL("gave up waiting for %s", #condition); \
+#define WAIT_OR_FAIL(condition, ...) do { \
+    for (int64_t limit_ = now_ms() + WAIT_LIMIT_MS;; sleep_us(200)) { \
+        if (condition) break; \
+        if (now_ms() > limit_) FAIL(__VA_ARGS__); \
+    } \
 } while (0)
 
+#define WAIT_UNTIL(condition) WAIT_OR_FAIL(condition, "gave up waiting for %s", #condition)
+
 /* Waits until an atomic counter has reached `goal` or passed it. */
-#define WAIT_FOR(counter, goal) do { \
-    for (int64_t limit_ = now_ms() + WAIT_LIMIT_MS; (counter) < (goal); sleep_us(200)) \
-        if (now_ms() > limit_) \
-            FAIL("%s stopped at %lld of %lld", #counter, (long long)(counter), (long long)(goal)); \
-} while (0)
+#define WAIT_FOR(counter, goal) WAIT_OR_FAIL((counter) >= (goal), \
+    "%s stopped at %lld of %lld", #counter, (long long)(counter), (long long)(goal))
 
 /* Checks that a counter still has `value` after QUIET_MS. */
 #define CHECK_STAYS(counter, value) do { sleep_ms(QUIET_MS); CHECK_EQ(counter, value); } while (0)

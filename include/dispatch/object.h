@@ -72,7 +72,7 @@ DISPATCH_EXPORT void dispatch_set_target_queue(dispatch_object_t object, dispatc
 DISPATCH_EXPORT void dispatch_activate(dispatch_object_t object);
 
 /* A suspended queue or source finishes what is running and starts nothing more
- * until each suspend has had its resume. Resuming an inactive object that is not
+ * until each suspend has had its resume. Resuming an inactive source that is not
  * suspended activates it; any other spare resume ends the program. */
 DISPATCH_EXPORT void dispatch_suspend(dispatch_object_t object);
 DISPATCH_EXPORT void dispatch_resume(dispatch_object_t object);
