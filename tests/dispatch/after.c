@@ -1,0 +1,57 @@
+/* dispatch_after. */
+#include "support.h"
+
+static atomic_int ran;
+
+static void check_not_early(void *deadline) {
+    CHECK(has_come(deadline));
+    ran++;
+}
+
+static void never_runs_early_on_any_clock(void) {
+    static struct deadline deadlines[3000];
+    for (size_t i = 0; i < COUNT_OF(deadlines); i++) {
+        deadlines[i] = deadline_in_ms(clocks[i % 3], (int64_t)(i * 37 % 50));
+        dispatch_after_f(deadlines[i].when, global(), &deadlines[i], check_not_early);
+    }
+    WAIT_FOR(ran, 3000);
+    CHECK_STAYS(ran, 3000);
+}
+
+static void now_and_the_past_run_on_the_queue(void) {
+    static struct visit item;
+    item.expected = serial("after");
+    for (size_t i = 0; i < COUNT_OF(clocks); i++) {
+        dispatch_after_f(clocks[i].now, item.expected, &item, visit);
+        dispatch_after_f(deadline_in_ms(clocks[i], -1000).when, item.expected, &item, visit);
+    }
+    WAIT_FOR(item.runs, 6);
+}
+
+static void a_near_deadline_overtakes_a_far_one(void) {
+    dispatch_queue_t queue = serial("after");
+    dispatch_after_f(in_ms(3600000), queue, &ran, count);
+    dispatch_after_f(DISPATCH_TIME_FOREVER, queue, &ran, count);
+    CHECK_STAYS(ran, 0);
+    dispatch_after_f(in_ms(1), queue, "a", note);
+    WAIT_FOR_TRACE("a");
+    CHECK_EQ(ran, 0);
+}
+
+static void overdue_items_wait_for_their_queue_in_order_of_deadline(void) {
+    dispatch_queue_t queue = serial("suspended");
+    dispatch_suspend(queue);
+    dispatch_time_t base = in_ms(10);
+    dispatch_after_f(dispatch_time(base, 0), queue, "a", note);
+    dispatch_after_f(dispatch_time(base, 5 * NSEC_PER_MSEC), queue, "b", note);
+    dispatch_after_f(dispatch_time(base, 10 * NSEC_PER_MSEC), queue, "c", note);
+    CHECK_STAYS(trace_length, 0);
+    dispatch_resume(queue);
+    WAIT_FOR_TRACE("abc");
+}
+
+TEST_MAIN(
+    CASE(never_runs_early_on_any_clock),
+    CASE(now_and_the_past_run_on_the_queue),
+    CASE(a_near_deadline_overtakes_a_far_one),
+    CASE(overdue_items_wait_for_their_queue_in_order_of_deadline))

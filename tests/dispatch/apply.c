@@ -1,0 +1,111 @@
+/* dispatch_apply. */
+#include "support.h"
+
+enum { MOST = 100003 };
+static atomic_int hits[MOST];
+static struct gate gate;
+
+static void hit(void *first, size_t index) { ((atomic_int *)first)[index]++; }
+
+static void check_and_clear_hits(size_t iterations) {
+    for (size_t i = 0; i < MOST; i++) CHECK_EQ(hits[i], i < iterations);
+    memset(hits, 0, sizeof hits);
+}
+
+static void every_index_runs_once_on_every_kind_of_queue(void) {
+    const size_t sizes[] = { 0, 1, 2, 3, 64, 1001, MOST - 1 };
+    dispatch_queue_t queues[] = {
+        DISPATCH_APPLY_AUTO, global(), serial("serial"), concurrent("concurrent"),
+        concurrent_on(concurrent("base")),
+    };
+    for (size_t q = 0; q < COUNT_OF(queues); q++) {
+        for (size_t s = 0; s < COUNT_OF(sizes); s++) {
+            dispatch_apply_f(sizes[s], queues[q], hits, hit);
+            check_and_clear_hits(sizes[s]);
+        }
+    }
+}
+
+static void take_turn(void *next, size_t index) {
+    CHECK_EQ(*(size_t *)next, index);
+    sleep_us(50);
+    ++*(size_t *)next;
+}
+
+static void a_serial_queue_or_target_runs_the_indices_in_order(void) {
+    dispatch_queue_t queues[] = { serial("serial"), concurrent_on(serial("base")) };
+    for (size_t q = 0; q < COUNT_OF(queues); q++) {
+        size_t next = 0;
+        dispatch_apply_f(100, queues[q], &next, take_turn);
+        CHECK_EQ(next, 100);
+    }
+}
+
+static void check_queue(void *queue, UNUSED size_t index) {
+    sleep_us(100);
+    dispatch_assert_queue(queue);
+}
+
+static void every_index_is_on_the_queue(void) {
+    dispatch_queue_t queue = concurrent("applied");
+    dispatch_apply_f(100, queue, queue, check_queue);
+}
+
+static void doze_at(void *overlap, UNUSED size_t index) { doze(overlap); }
+
+static void returns_only_when_the_helpers_have_finished(void) {
+    for (int round = 0; round < 50; round++) {
+        struct overlap overlap = { 0 };
+        dispatch_apply_f(5, global(), &overlap, doze_at);
+        CHECK_EQ(overlap.done, 5);
+    }
+}
+
+static void apply_to_hits(void *queue) { dispatch_apply_f(10, queue, hits, hit); }
+
+static void waits_for_an_earlier_barrier(void) {
+    struct thread caller;
+    dispatch_queue_t queue = concurrent("closed");
+    dispatch_barrier_async_f(queue, &gate, sleep_at_gate);
+    start_blocked_thread(&caller, apply_to_hits, queue);
+    check_and_clear_hits(0);
+    open_gate(&gate);
+    join_thread(&caller);
+    check_and_clear_hits(10);
+}
+
+static void apply_to_row(void *queue, size_t row) {
+    dispatch_apply_f(300, queue, &hits[row * 300], hit);
+}
+
+static void nests(void) {
+    dispatch_queue_t queues[] = { DISPATCH_APPLY_AUTO, global(), concurrent("concurrent") };
+    for (size_t q = 0; q < COUNT_OF(queues); q++) {
+        dispatch_apply_f(200, queues[q], queues[q], apply_to_row);
+        check_and_clear_hits(200 * 300);
+    }
+}
+
+static void apply_automatically(UNUSED void *context) { apply_to_hits(DISPATCH_APPLY_AUTO); }
+
+static void auto_works_from_a_serial_queue(void) {
+    dispatch_sync_f(serial("caller"), NULL, apply_automatically);
+    check_and_clear_hits(10);
+}
+
+static void the_caller_does_it_all_when_the_pool_is_busy(void) {
+    submit(global(), cpu_count(), spin_at_gate, &gate);
+    WAIT_FOR(gate.arrived, 1);
+    apply_to_hits(global());
+    check_and_clear_hits(10);
+}
+
+TEST_MAIN(
+    CASE(every_index_runs_once_on_every_kind_of_queue),
+    CASE(a_serial_queue_or_target_runs_the_indices_in_order),
+    CASE(every_index_is_on_the_queue),
+    CASE(returns_only_when_the_helpers_have_finished),
+    CASE(waits_for_an_earlier_barrier),
+    CASE(nests),
+    CASE(auto_works_from_a_serial_queue),
+    CASE(the_caller_does_it_all_when_the_pool_is_busy))

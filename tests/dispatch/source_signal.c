@@ -1,0 +1,137 @@
+/* Signal sources. */
+#include "probe.h"
+
+static struct probe probe;
+static atomic_int handled;
+
+static void watch(struct probe *watcher, int number) {
+    probe_start(watcher, DISPATCH_SOURCE_TYPE_SIGNAL, (uintptr_t)number, 0);
+}
+
+/* One at a time, since the kernel merges a signal with one that is pending. */
+static void check_each_is_counted(int number) {
+    unsigned long before = probe.sum;
+    for (unsigned long sent = 1; sent <= 3; sent++) {
+        CHECK_SYS(kill(getpid(), number));
+        WAIT_FOR(probe.sum, before + sent);
+    }
+    CHECK_STAYS(probe.sum, before + 3);
+}
+
+static sighandler_t disposition(int number) {
+    struct sigaction action;
+    CHECK_SYS(sigaction(number, NULL, &action));
+    return action.sa_handler;
+}
+
+static void an_ignored_signal_is_counted_and_stays_ignored(void) {
+    signal(SIGTERM, SIG_IGN);
+    watch(&probe, SIGTERM);
+    CHECK_EQ(dispatch_source_get_handle(probe.source), SIGTERM);
+    check_each_is_counted(SIGTERM);
+    probe_stop(&probe);
+    CHECK_EQ(disposition(SIGTERM), SIG_IGN);
+}
+
+static void a_signal_ignored_afterwards_is_counted(void) {
+    watch(&probe, SIGTERM);
+    signal(SIGTERM, SIG_IGN);
+    /* Linux discards an ignored signal unseen, so the library needs a moment to notice. */
+    sleep_ms(300);
+    check_each_is_counted(SIGTERM);
+    probe_stop(&probe);
+    CHECK_EQ(disposition(SIGTERM), SIG_IGN);
+}
+
+static void a_blocked_signal_is_counted(void) {
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, SIGUSR2);
+    CHECK_EQ(pthread_sigmask(SIG_BLOCK, &set, NULL), 0);
+    watch(&probe, SIGUSR2);
+    check_each_is_counted(SIGUSR2);
+}
+
+static void own_handler(UNUSED int number) { handled++; }
+
+static void the_programs_handler_still_runs_and_is_put_back(void) {
+    signal(SIGUSR1, own_handler);
+    watch(&probe, SIGUSR1);
+    check_each_is_counted(SIGUSR1);
+    CHECK_EQ(handled, 3);
+    probe_stop(&probe);
+    CHECK_EQ(disposition(SIGUSR1), own_handler);
+    raise(SIGUSR1);
+    CHECK_EQ(handled, 4);
+}
+
+static void watch_and_terminate(void) {
+    watch(&probe, SIGTERM);
+    kill(getpid(), SIGTERM);
+    sleep_ms(WAIT_LIMIT_MS);
+}
+
+static void a_fatal_default_action_still_happens(void) {
+    int status = run_in_child(watch_and_terminate, STDERR_FILENO);
+    CHECK(WIFSIGNALED(status) && WTERMSIG(status) == SIGTERM);
+}
+
+static void threads_that_were_already_running_do_not_swallow_it(void) {
+    static struct gate gate;
+    struct thread bystander;
+    signal(SIGHUP, SIG_IGN);
+    start_blocked_thread(&bystander, sleep_at_gate, &gate);
+    watch(&probe, SIGHUP);
+    check_each_is_counted(SIGHUP);
+    CHECK_EQ(pthread_kill(bystander.handle, SIGHUP), 0);
+    WAIT_FOR(probe.sum, 4);
+    open_gate(&gate);
+    join_thread(&bystander);
+}
+
+static void deliveries_gather_during_a_suspension(void) {
+    signal(SIGUSR1, SIG_IGN);
+    watch(&probe, SIGUSR1);
+    dispatch_suspend(probe.source);
+    for (int i = 0; i < 5; i++) raise(SIGUSR1);
+    CHECK_STAYS(probe.events, 0);
+    dispatch_resume(probe.source);
+    WAIT_FOR(probe.sum, 5);
+    CHECK_STAYS(probe.sum, 5);
+}
+
+static void every_source_of_a_signal_sees_it_and_no_other_does(void) {
+    static struct probe twin, unrelated;
+    signal(SIGUSR1, SIG_IGN);
+    watch(&probe, SIGUSR1);
+    watch(&twin, SIGUSR1);
+    watch(&unrelated, SIGWINCH);
+    check_each_is_counted(SIGUSR1);
+    WAIT_FOR(twin.sum, 3);
+    probe_stop(&twin);
+    check_each_is_counted(SIGUSR1);
+    CHECK_EQ(unrelated.events, 0);
+}
+
+static void check_sigchld_is_unblocked(void) {
+    sigset_t mask;
+    CHECK_SYS(sigprocmask(SIG_BLOCK, NULL, &mask));
+    CHECK(!sigismember(&mask, SIGCHLD));
+}
+
+static void a_child_inherits_no_blocked_signal_and_is_left_to_reap(void) {
+    watch(&probe, SIGCHLD);
+    CHECK_EQ(run_in_child(check_sigchld_is_unblocked, STDERR_FILENO), 0);
+    WAIT_FOR(probe.sum, 1);
+}
+
+TEST_MAIN(
+    CASE(an_ignored_signal_is_counted_and_stays_ignored),
+    CASE(a_signal_ignored_afterwards_is_counted),
+    CASE(a_blocked_signal_is_counted),
+    CASE(the_programs_handler_still_runs_and_is_put_back),
+    CASE(a_fatal_default_action_still_happens),
+    CASE(threads_that_were_already_running_do_not_swallow_it),
+    CASE(deliveries_gather_during_a_suspension),
+    CASE(every_source_of_a_signal_sees_it_and_no_other_does),
+    CASE(a_child_inherits_no_blocked_signal_and_is_left_to_reap))
