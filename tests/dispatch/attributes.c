@@ -61,9 +61,8 @@ static void the_class_and_relative_priority_are_kept(void) {
 static void an_invalid_class_or_priority_changes_nothing(void) {
     CHECK_EQ(dispatch_queue_attr_make_with_qos_class(NULL, 0x22, 0), NULL);
     CHECK_EQ(dispatch_queue_attr_make_with_qos_class(NULL, QOS_CLASS_UTILITY, 1), NULL);
-    CHECK_EQ(dispatch_queue_attr_make_with_qos_class(DISPATCH_QUEUE_CONCURRENT, QOS_CLASS_UTILITY,
-             -16),
-             DISPATCH_QUEUE_CONCURRENT);
+    dispatch_queue_attr_t attr = DISPATCH_QUEUE_CONCURRENT;
+    CHECK_EQ(dispatch_queue_attr_make_with_qos_class(attr, QOS_CLASS_UTILITY, -16), attr);
 }
 
 static void attributes_combine_and_need_no_release(void) {
