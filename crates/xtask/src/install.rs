@@ -151,11 +151,12 @@ fn add_build_files(tree: &mut Tree, prefix: &Path, libdir: &Path) -> Result<()> 
 fn add_manual(tree: &mut Tree, mandir: &Path) -> Result<()> {
     for page in files_below(&workspace::root().join("docs/man"))? {
         let file = page.file_name().unwrap_or_default().to_string_lossy();
-        let Some(Ok(section)) = file.rsplit('.').next().map(str::parse::<u8>) else {
+        let parts = file.rsplit_once('.');
+        let Some((title, section)) = parts.filter(|(_, end)| end.parse::<u8>().is_ok()) else {
             continue;
         };
         let (dir, text) = (mandir.join(format!("man{section}")), read(&page)?);
-        for name in man::names(&String::from_utf8_lossy(&text)) {
+        for name in man::aliases(title, &String::from_utf8_lossy(&text)) {
             tree.link(dir.join(format!("{name}.{section}")), &*file);
         }
         tree.file(dir.join(&*file), text);

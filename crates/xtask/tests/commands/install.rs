@@ -76,7 +76,7 @@ fn old_sonames_and_manual_pages_are_found() -> Result<()> {
         ("lib/libkqueue.so.0", SHARED),
         ("lib/libpthread_workqueue.so", SHARED),
         ("share/man/man2/kevent.2", "kqueue.2"),
-        ("share/man/man3/dispatch.3", "dispatch.3"),
+        ("share/man/man3/dispatch_async_f.3", "dispatch.3"),
         (
             "share/man/man3/pthread_workqueue_create_np.3",
             "pthread_workqueue.3",
