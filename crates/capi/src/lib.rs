@@ -1,1 +1,3 @@
 //! Every exported C symbol, with a module for each header.
+
+mod event;

@@ -42,8 +42,8 @@ bitflags! {
     /// What a delivery does to a knote.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
     pub struct Mode: u8 {
-        /// A delivery resets the knote, so that it reports changes and not a state. Timers and
-        /// signals always work like this.
+        /// A delivery resets the knote, so that it reports changes and not a state. Timers,
+        /// signals and vnodes always work like this.
         const CLEAR = 1;
         /// A delivery deletes the knote.
         const ONESHOT = 1 << 1;
@@ -70,7 +70,7 @@ bitflags! {
 
 bitflags! {
     /// What can happen to a file or directory. The values are those of `<sys/event.h>`.
-    #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
     pub struct VnodeNotes: u32 {
         /// One of its names was removed.
         const DELETE = 0x1;

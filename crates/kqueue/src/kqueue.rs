@@ -7,7 +7,7 @@ use std::{fmt, io};
 use nix::errno::Errno;
 
 use crate::engine::{Engine, Key, Patience};
-use crate::{Events, Filter, Mode, Timer, sys};
+use crate::{Events, Filter, Mode, Timer, signals, sys};
 
 /// A set of knotes that any number of threads may change and wait on.
 ///
@@ -38,7 +38,10 @@ impl<T: Clone> Kqueue<T> {
     ///
     /// `EBADF`, `ESRCH` or `EINVAL` if there is no such thing to watch; `EMFILE` or `ENOSPC` if
     /// descriptors or watches have run out; `ENOTSUP` for [`Filter::Vnode`] without `/proc`.
-    pub fn add(&self, filter: Filter<'_>, mode: Mode, token: T) -> io::Result<Key> {
+    pub fn add(&self, filter: Filter<'_>, mut mode: Mode, token: T) -> io::Result<Key> {
+        if let Filter::Vnode(..) = filter {
+            mode.insert(Mode::CLEAR);
+        }
         Ok(self.engine.with(|state| state.add(filter, mode, token))?)
     }
 
@@ -106,6 +109,7 @@ impl<T: Clone> Kqueue<T> {
     /// It returns with none only once `timeout` has passed, or for a [`wake`](Self::wake).
     pub fn wait(&self, events: &mut Events<T>, timeout: Option<Duration>) -> io::Result<()> {
         events.clear();
+        signals::review_now_and_then();
         let mut patience = Patience::new(timeout);
         loop {
             let turn = self.engine.turn(events, patience.left(), |sleep| {

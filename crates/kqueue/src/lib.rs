@@ -25,12 +25,16 @@
 //! # std::io::Result::Ok(())
 //! ```
 
+#[doc(hidden)]
+pub mod bsd;
 mod engine;
 mod event;
 mod filter;
 mod filters;
+mod fork;
 mod kqueue;
 mod measure;
+mod signals;
 mod sys;
 
 pub use engine::Key;

@@ -189,6 +189,18 @@ pub(crate) fn stat(fd: RawFd) -> Result<libc::stat> {
     }
 }
 
+/// Whether `fd` is a pipe or an anonymous inode, which no file system has a name for.
+pub(crate) fn is_nameless(fd: RawFd) -> bool {
+    const PIPEFS_MAGIC: u32 = 0x5049_5045;
+    const ANON_INODE_FS_MAGIC: u32 = 0x0904_1934;
+    let mut status = MaybeUninit::uninit();
+    // SAFETY: the call fills the structure if it succeeds.
+    let kind = unsafe {
+        (libc::fstatfs(fd, status.as_mut_ptr()) == 0).then(|| status.assume_init().f_type)
+    };
+    kind.is_some_and(|kind| [PIPEFS_MAGIC, ANON_INODE_FS_MAGIC].contains(&(kind as u32)))
+}
+
 pub(crate) fn position(fd: RawFd) -> Result<libc::off_t> {
     // SAFETY: a seek by nothing changes nothing.
     Errno::result(unsafe { libc::lseek(fd, 0, libc::SEEK_CUR) })
@@ -238,4 +250,20 @@ unsafe fn option<V>(fd: RawFd, level: c_int, name: c_int) -> Result<V> {
         Errno::result(libc::getsockopt(fd, level, name, start, &mut length))?;
         Ok(value.assume_init())
     }
+}
+
+/// The signal for asynchronous I/O, which we never ask for, serves as a mark on an open file.
+const BRAND: c_int = 59;
+const F_SETSIG: c_int = 10;
+const F_GETSIG: c_int = 11;
+
+/// Marks the file behind `fd` as one of ours.
+pub(crate) fn brand(fd: RawFd) -> Result<()> {
+    // SAFETY: this command takes an int.
+    Errno::result(unsafe { libc::fcntl(fd, F_SETSIG, BRAND) }).map(drop)
+}
+
+pub(crate) fn is_branded(fd: RawFd) -> bool {
+    // SAFETY: this command takes no argument.
+    unsafe { libc::fcntl(fd, F_GETSIG) == BRAND }
 }

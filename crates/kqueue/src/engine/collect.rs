@@ -17,11 +17,29 @@ pub(crate) struct Report {
     pub(crate) eof: bool,
     /// What epoll said of the descriptor.
     pub(crate) readiness: Flags,
+    /// The descriptor is a regular file, of which epoll says nothing.
+    pub(crate) is_file: bool,
+    /// This delivery deletes the knote.
+    pub(crate) is_last: bool,
+}
+
+/// Whether a knote that its filter finds ready is to be delivered.
+pub(crate) enum Verdict {
+    Deliver,
+    /// Not before something more happens to the descriptor.
+    AwaitChange,
+    /// Not yet, and Linux will not tell when.
+    RetryLater,
 }
 
 /// Where a turn puts its events. It is called under the queue's lock.
 pub(crate) trait Sink<T> {
     fn room(&self) -> usize;
+
+    /// A second opinion, which may add to the report.
+    fn judge(&self, _token: &T, _report: &mut Report) -> Verdict {
+        Verdict::Deliver
+    }
 
     fn emit(&mut self, token: T, report: Report);
 }
@@ -69,6 +87,15 @@ impl<T: Clone> State<T> {
         self.again = again;
     }
 
+    /// How many knotes are ready. With `look`, those that only epoll knows of are included.
+    pub(crate) fn count_ready(&mut self, look: bool) -> usize {
+        if look {
+            let (pass, full, news) = (self.tick.advance(), false, false);
+            self.harvest(self.poller.fd(), &mut Harvest { pass, full, news });
+        }
+        self.ready.len()
+    }
+
     /// Takes in what `epoll` has ready, without waiting.
     pub(crate) fn harvest(&mut self, epoll: RawFd, harvest: &mut Harvest) {
         let mut buffer = [MaybeUninit::uninit(); BATCH];
@@ -86,6 +113,13 @@ impl<T: Clone> State<T> {
                 Tag::Unknown => {}
                 Tag::Bell(_) => self.rung = false,
                 Tag::Timers(clock) => self.clock_fired(clock.into()),
+                Tag::Signal(number) => self.signal_fired(number),
+                Tag::BlockedSignals => {
+                    self.blocked_signal_fired();
+                    // What it has counted comes as further reports.
+                    (harvest.full, harvest.news) = (true, true);
+                }
+                Tag::Files => self.read_inotify(),
                 Tag::Lane(lane) => self.harvest_lane(lane, harvest),
                 tag @ (Tag::Watch { .. } | Tag::LevelWatch { .. }) => {
                     self.watch_fired(tag, flags, harvest);
@@ -110,13 +144,23 @@ impl<T: Clone> State<T> {
             fflags: 0,
             eof: false,
             readiness: Flags::empty(),
+            is_file: false,
+            is_last: false,
         };
         if !self.evaluate(index, pass, &mut report) {
             return;
         }
 
         let knote = &mut self.knotes[index];
+        let verdict = sink.judge(&knote.token, &mut report);
+        knote.active = false;
+        match verdict {
+            Verdict::Deliver => {}
+            Verdict::AwaitChange => return self.await_write(index),
+            Verdict::RetryLater => return self.retry_later(index),
+        }
         if knote.mode.contains(Mode::ONESHOT) {
+            report.is_last = true;
             return match self.remove(index) {
                 (token, Ok(())) => sink.emit(token, report),
                 (token, Err(_closed)) => self.retired.push(token),
@@ -149,7 +193,9 @@ impl<T: Clone> State<T> {
                 Ok(true)
             }
             Source::Process(process) => process.evaluate(report),
-            Source::AlwaysReady | Source::User => Ok(true),
+            Source::Signal(counted) => Ok(counted.evaluate(report)),
+            Source::File(file) => file.check().map(|_| file.evaluate(knote.mode, report)),
+            Source::User => Ok(true),
         };
         match holds {
             Ok(holds) => knote.active = holds,

@@ -5,7 +5,9 @@ use std::num::NonZeroU32;
 use super::ready::Links;
 use crate::Mode;
 use crate::filters::descriptor::Io;
+use crate::filters::file::File;
 use crate::filters::process::Process;
+use crate::filters::signal::Counted;
 use crate::filters::timer::Schedule;
 
 /// Names a knote in the queue that made it. The key of a deleted knote names nothing.
@@ -29,8 +31,8 @@ pub(crate) struct Knote<T> {
 /// What a knote's filter keeps.
 pub(crate) enum Source {
     Io(Io),
-    /// A descriptor that epoll refuses because it never blocks.
-    AlwaysReady,
+    File(Box<File>),
+    Signal(Counted),
     Timer(Schedule),
     Process(Process),
     User,

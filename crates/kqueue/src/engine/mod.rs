@@ -25,7 +25,7 @@ use nix::errno::Errno;
 use trainshed_linux::fork;
 use trainshed_linux::sync::Mutex;
 
-pub(crate) use self::collect::{Harvest, Report, Sink};
+pub(crate) use self::collect::{Harvest, Report, Sink, Verdict};
 pub use self::knote::Key;
 pub(crate) use self::knote::{Knote, Source, Tick};
 pub(crate) use self::poller::{Poller, Tag};
@@ -47,11 +47,14 @@ pub(crate) struct Sleep<'a> {
     pub(crate) epoll: RawFd,
     pub(crate) buffer: &'a mut Buffer,
     pub(crate) timeout: Option<Duration>,
+    /// The bell has been rung for events in hand, so it should be among the reports.
+    pub(crate) expects_bell: bool,
 }
 
 /// How a turn ended, apart from the events that it delivered.
 pub(crate) struct Turn {
     pub(crate) woken: bool,
+    pub(crate) interrupted: bool,
 }
 
 impl<T: Clone> Engine<T> {
@@ -97,7 +100,10 @@ impl<T: Clone> Engine<T> {
             return Err(Errno::EBADF);
         }
         let may_block = timeout != Some(Duration::ZERO);
-        let (pass, idle) = self.state.lock().begin_turn(may_block);
+        let mut state = self.state.lock();
+        let (pass, idle) = state.begin_turn(may_block);
+        let expects_bell = state.rung && !idle;
+        drop(state);
         // With nothing in hand, leave what does not fit to epoll, where it cannot go stale.
         // Otherwise take all, so that it gets its place in the line.
         let asked = if idle { sink.room().min(BATCH) } else { BATCH };
@@ -106,7 +112,9 @@ impl<T: Clone> Engine<T> {
             epoll: self.poller.fd(),
             buffer: &mut buffer[..asked],
             timeout: if idle { timeout } else { Some(Duration::ZERO) },
+            expects_bell,
         });
+        let interrupted = matches!(reports, Err(Errno::EINTR));
         self.with(|state| {
             let woken = state.end_turn(may_block, idle);
             match reports {
@@ -115,7 +123,7 @@ impl<T: Clone> Engine<T> {
                 Err(Errno::EINTR) => state.collect(pass, &[], true, sink),
                 Err(error) => return Err(error),
             }
-            Ok(Turn { woken })
+            Ok(Turn { woken, interrupted })
         })
     }
 }

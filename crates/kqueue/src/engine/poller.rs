@@ -29,6 +29,11 @@ impl Poller {
         self.epoll.load(Relaxed)
     }
 
+    /// Follows the epoll to another number.
+    pub(crate) fn renumber(&self, epoll: RawFd) {
+        self.epoll.store(epoll, Relaxed);
+    }
+
     pub(crate) fn bell(&self) -> RawFd {
         self.bell.as_raw_fd()
     }
@@ -62,6 +67,9 @@ pub(crate) enum Tag {
     Bell(RawFd),
     Timers(u8),
     Lane(u8),
+    Signal(u8),
+    BlockedSignals,
+    Files,
     Watch {
         fd: RawFd,
         lane: u8,
@@ -88,6 +96,9 @@ impl From<Tag> for u64 {
             Tag::Watch { fd, lane, serial } => (4, lane, serial, fd as u32),
             Tag::LevelWatch { fd, serial } => (5, 0, serial, fd as u32),
             Tag::Process { index, serial } => (6, 0, serial, index),
+            Tag::Signal(number) => (7, number, 0, 0),
+            Tag::BlockedSignals => (8, 0, 0, 0),
+            Tag::Files => (9, 0, 0, 0),
         };
         Self::from(kind) << 56
             | Self::from(small) << 48
@@ -107,6 +118,9 @@ impl From<u64> for Tag {
             4 => Self::Watch { fd, lane, serial },
             5 => Self::LevelWatch { fd, serial },
             6 => Self::Process { index, serial },
+            7 => Self::Signal(small),
+            8 => Self::BlockedSignals,
+            9 => Self::Files,
             _ => Self::Unknown,
         }
     }

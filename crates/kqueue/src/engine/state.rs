@@ -14,6 +14,8 @@ use trainshed_linux::clock::Clock;
 use super::ready::{Links, ReadyList};
 use super::{Key, Knote, Poller, Slab, Source, Tag, Tick};
 use crate::filters::descriptor::{Descriptors, Interest};
+use crate::filters::file::Files;
+use crate::filters::signal::Signals;
 use crate::filters::timer::Timers;
 use crate::sys::{self, Flags};
 use crate::{Filter, Mode};
@@ -23,6 +25,8 @@ pub(crate) struct State<T> {
     pub(crate) knotes: Slab<Knote<T>>,
     pub(crate) descriptors: Descriptors,
     pub(crate) timers: Timers,
+    pub(crate) signals: Signals,
+    pub(crate) files: Files,
     /// The queue's own descriptors in its epoll.
     pub(crate) members: FxHashMap<RawFd, (Flags, Tag)>,
     /// Others may poll the epoll, so it has to be readable exactly while events are pending.
@@ -47,6 +51,8 @@ impl<T: Clone> State<T> {
             knotes: Slab::new(),
             descriptors: Descriptors::default(),
             timers: Timers::default(),
+            signals: Signals::default(),
+            files: Files::default(),
             members: FxHashMap::default(),
             exposed: false,
             tick: Tick::default(),
@@ -72,15 +78,18 @@ impl<T: Clone> State<T> {
             Filter::Urgent(fd) => self.attach_io(key, fd.as_raw_fd(), Interest::Urgent),
             Filter::Timer(timer) => self.attach_timer(key.index, timer),
             Filter::Process(id, notes) => self.attach_process(key, id, notes),
-            Filter::Signal(_) | Filter::Vnode(..) => Err(Errno::ENOTSUP),
+            Filter::Signal(number) => self.attach_signal(key.index, number),
+            Filter::Vnode(fd, notes) => self.attach_vnode(key.index, fd.as_raw_fd(), notes),
             Filter::User => Ok(()),
         };
-        attached.inspect_err(|_| self.retire(key.index))?;
-        Ok(key)
+        if attached.is_err() && self.find(key).is_ok() {
+            self.retire(key.index);
+        }
+        attached.map(|()| key)
     }
 
     /// A knote that watches nothing yet.
-    pub(crate) fn insert(&mut self, mode: Mode, token: T) -> Result<Key> {
+    fn insert(&mut self, mode: Mode, token: T) -> Result<Key> {
         let Some(index) = self.knotes.reserve() else {
             self.retired.push(token);
             return Err(Errno::ENOMEM);
@@ -150,7 +159,12 @@ impl<T: Clone> State<T> {
             Source::Io(io) => was_open = self.detach_io(index, &io),
             Source::Timer(schedule) => self.detach_timer(&schedule),
             Source::Process(process) => self.leave(process.fd()),
-            Source::AlwaysReady | Source::User => {}
+            Source::Signal(counted) => self.detach_signal(index, &counted),
+            Source::File(file) => {
+                self.detach_file(index, &file);
+                was_open = file.check().map(drop);
+            }
+            Source::User => {}
         }
         (knote.token, was_open)
     }
@@ -212,6 +226,13 @@ impl<T: Clone> State<T> {
 
     pub(crate) fn wake(&mut self) {
         self.wakes = self.sleepers.max(1).min(self.wakes + 1);
+    }
+
+    /// Rings the bell ahead of a change, if it is not yet rung, and says whether that worked.
+    pub(crate) fn ring_early(&mut self) -> bool {
+        let rang = !self.rung && self.poller.ring().is_ok();
+        self.rung |= rang;
+        rang
     }
 
     /// Returns the turn's tick, and whether it has nothing to do but sleep.

@@ -134,9 +134,7 @@ impl<T: Clone> State<T> {
         let shared = self.find_watch(fd, |watch| watch.edge == edge);
         let place = match shared.map_or_else(|| self.open_watch(fd, edge, armed), Ok) {
             Err(Errno::EPERM) if interest != Interest::Urgent => {
-                self.knotes[key.index].source = Source::AlwaysReady;
-                self.activate(key.index);
-                return Ok(());
+                return self.attach_unpollable(key.index, fd, interest == Interest::Read);
             }
             Err(Errno::EPERM) => return Err(Errno::EINVAL),
             place => place?,
@@ -199,7 +197,9 @@ impl<T: Clone> State<T> {
 
     /// Activates an edge knote if its descriptor is ready, without making an edge for the others.
     pub(crate) fn poll_io(&mut self, index: u32) {
-        if let Source::Io(io) = &mut self.knotes[index].source
+        let knote = &mut self.knotes[index];
+        if let Source::Io(io) = &mut knote.source
+            && knote.mode.contains(Mode::CLEAR)
             && let Ok(readiness) = sys::readiness(io.fd, io.interest.flags())
             && io.interest.is_met_by(readiness)
         {

@@ -12,7 +12,7 @@ use crate::{Mode, ProcessNotes};
 
 pub(crate) struct Process {
     pidfd: PidFd,
-    notes: ProcessNotes,
+    pub(crate) notes: ProcessNotes,
     status: i32,
 }
 

@@ -20,6 +20,7 @@ const NEVER: u64 = u64::MAX;
 const NOT_IN_HEAP: u32 = u32::MAX;
 /// About a second. To merge wake-ups further would save nothing.
 const COARSEST_GRAIN: u32 = 30;
+const RETRY_NANOS: u64 = 10_000_000;
 
 pub(crate) struct Schedule {
     deadline: u64,
@@ -75,6 +76,8 @@ struct Entry {
 pub(crate) struct Timers {
     clocks: [Option<ClockTimers>; 3],
     changed: bool,
+    /// Knotes to activate at the monotonic clock's `retry_at`.
+    retries: Vec<Key>,
 }
 
 struct ClockTimers {
@@ -82,12 +85,14 @@ struct ClockTimers {
     /// Edge-triggered and never read: setting it resets it.
     fd: TimerFd,
     armed_for: u64,
+    retry_at: u64,
     heap: Heap<Entry>,
 }
 
 impl ClockTimers {
     fn next_wake_up(&self) -> u64 {
-        self.heap.first().map_or(NEVER, |first| first.wake_up)
+        let first = self.heap.first().map_or(NEVER, |first| first.wake_up);
+        first.min(self.retry_at)
     }
 }
 
@@ -124,6 +129,7 @@ impl<T: Clone> State<T> {
             clock,
             fd,
             armed_for: NEVER,
+            retry_at: NEVER,
             heap: Heap::new(),
         });
         Ok(())
@@ -186,6 +192,13 @@ impl<T: Clone> State<T> {
         }
     }
 
+    /// Activates a knote of any filter after a short while.
+    pub(crate) fn retry_later(&mut self, index: u32) {
+        self.timers.retries.push(self.key(index));
+        let timers = self.timers.on(Clock::Monotonic);
+        timers.retry_at = timers.retry_at.min(timers.clock.now() + RETRY_NANOS);
+    }
+
     pub(crate) fn clock_fired(&mut self, slot: usize) {
         if let Some(Some(timers)) = self.timers.clocks.get_mut(slot) {
             timers.armed_for = NEVER;
@@ -196,6 +209,16 @@ impl<T: Clone> State<T> {
 
     fn expire(&mut self, clock: Clock) {
         let now = clock.now();
+        if let timers = self.timers.on(clock)
+            && timers.retry_at <= now
+        {
+            timers.retry_at = NEVER;
+            for key in std::mem::take(&mut self.timers.retries) {
+                if let Ok(index) = self.find(key) {
+                    self.activate(index);
+                }
+            }
+        }
         while let heap = &mut self.timers.on(clock).heap
             && let Some(&Entry {
                 deadline, index, ..

@@ -1,0 +1,114 @@
+//! `<sys/event.h>`.
+
+use std::ffi::{c_int, c_uint};
+use std::time::Duration;
+
+use trainshed_kqueue::bsd::abi::Kevent;
+use trainshed_kqueue::bsd::{self, Errno, EventList};
+
+const KQUEUE_CLOEXEC: c_uint = 1;
+
+/// Runs a call, and gives its error to C as -1 and `errno`. A success leaves `errno` alone.
+fn with_errno(call: impl FnOnce() -> Result<c_int, Errno>) -> c_int {
+    let before = Errno::last_raw();
+    let result = call();
+    Errno::set_raw(result.map_or_else(|error| error as c_int, |_| before));
+    result.unwrap_or(-1)
+}
+
+/// Close-on-exec, so that a spawned program does not inherit it, as it would not on BSD.
+#[unsafe(no_mangle)]
+extern "C" fn kqueue() -> c_int {
+    with_errno(|| bsd::kqueue(true))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn kqueue1(flags: c_int) -> c_int {
+    with_errno(|| match flags & !libc::O_CLOEXEC {
+        0 => bsd::kqueue(flags != 0),
+        _ => Err(Errno::EINVAL),
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn kqueuex(flags: c_uint) -> c_int {
+    with_errno(|| match flags & !KQUEUE_CLOEXEC {
+        0 => bsd::kqueue(flags != 0),
+        _ => Err(Errno::EINVAL),
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn libkqueue_drain_pending_close() {
+    bsd::reclaim_closed();
+}
+
+/// No slice, because it may be uninitialised and may overlap the change list.
+struct RawList {
+    start: *mut Kevent,
+    capacity: usize,
+}
+
+impl EventList for RawList {
+    fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    fn set(&mut self, position: usize, event: Kevent) {
+        assert!(position < self.capacity);
+        // SAFETY: the caller of `kevent` gave us this many entries.
+        unsafe { self.start.add(position).write(event) };
+    }
+}
+
+/// Lets `pthread_cancel` unwind into C, but not a panic.
+struct AbortOnPanic;
+
+impl Drop for AbortOnPanic {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            std::process::abort();
+        }
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C-unwind" fn kevent(
+    kq: c_int,
+    changelist: *const Kevent,
+    nchanges: c_int,
+    eventlist: *mut Kevent,
+    nevents: c_int,
+    timeout: Option<&libc::timespec>,
+) -> c_int {
+    let guard = AbortOnPanic;
+    let result = with_errno(|| {
+        // SAFETY: the caller gave us this many changes.
+        let change = |position| unsafe { changelist.add(position).read() };
+        let changes = (0..length(changelist, nchanges)?).map(change);
+        let mut list = RawList {
+            start: eventlist,
+            capacity: length(eventlist, nevents)?,
+        };
+        let timeout = timeout.map(duration).transpose()?;
+        bsd::kevent(kq, changes, &mut list, timeout).map(|count| count as c_int)
+    });
+    // A Rust caller may be running this from a destructor, in a panic of its own.
+    std::mem::forget(guard);
+    result
+}
+
+fn length(list: *const Kevent, count: c_int) -> Result<usize, Errno> {
+    match usize::try_from(count) {
+        Err(_) => Err(Errno::EINVAL),
+        Ok(1..) if list.is_null() => Err(Errno::EFAULT),
+        Ok(count) => Ok(count),
+    }
+}
+
+fn duration(time: &libc::timespec) -> Result<Duration, Errno> {
+    match (time.tv_sec.try_into(), time.tv_nsec.try_into()) {
+        (Ok(seconds), Ok(nanos @ ..1_000_000_000)) => Ok(Duration::new(seconds, nanos)),
+        _ => Err(Errno::EINVAL),
+    }
+}

@@ -1,0 +1,283 @@
+//! The change list.
+
+use std::os::fd::{BorrowedFd, RawFd};
+use std::time::Duration;
+
+use nix::Result;
+use nix::errno::Errno;
+use trainshed_linux::clock::{Clock, Deadline};
+
+use super::abi::*;
+use super::{EventList, Names, options, reclaim_closed};
+use crate::engine::{self, Key, Source, trim};
+use crate::signals::{Signal, hold};
+use crate::{Filter, Mode, ProcessNotes, Timer, VnodeNotes, sys};
+
+type State = engine::State<Kevent>;
+
+/// The flags that a knote keeps from the change that added it, and shows in its events.
+const KEPT_FLAGS: u16 = EV_ADD | EV_ONESHOT | EV_CLEAR | EV_RECEIPT | EV_DISPATCH;
+const KNOWN_FLAGS: u16 =
+    KEPT_FLAGS | EV_DELETE | EV_ENABLE | EV_DISABLE | EV_KEEPUDATA | EV_SYSFLAGS;
+
+/// Returns the number of errors and receipts. One that finds no room ends the list.
+pub(super) fn apply_all(
+    state: &mut State,
+    names: &mut Names,
+    changes: impl Iterator<Item = Kevent>,
+    list: &mut impl EventList,
+) -> Result<usize> {
+    let mut answers = 0;
+    for change in changes {
+        let result = match change.filter {
+            EVFILT_LIBKQUEUE => options::apply(&change),
+            _ => apply(state, names, &change).map(|()| None),
+        };
+        let status = |data| Kevent {
+            flags: change.flags | EV_ERROR,
+            data,
+            ..change
+        };
+        let answer = match result {
+            Ok(None) if !change.has(EV_RECEIPT) => continue,
+            Ok(answer) => answer.unwrap_or(status(0)),
+            Err(error) => status(error as isize),
+        };
+        if answers == list.capacity() {
+            return result.map(|_| answers);
+        }
+        list.set(answers, answer);
+        answers += 1;
+    }
+    Ok(answers)
+}
+
+fn apply(state: &mut State, names: &mut Names, change: &Kevent) -> Result<()> {
+    if change.has(!KNOWN_FLAGS) || change.has(EV_ADD) && change.has(EV_KEEPUDATA) {
+        return Err(Errno::EINVAL);
+    }
+    // Anything wrong with the parameters is found before anything is changed.
+    let filter = change.has(EV_ADD).then(|| parse(change)).transpose()?;
+    if let Some(&key) = names.get(&change.name()) {
+        let result = match state.find(key) {
+            Ok(_) if change.has(EV_DELETE) => delete(state, key, change),
+            Ok(_) => modify(state, key, change, filter),
+            Err(error) => Err(error),
+        };
+        if state.find(key).is_ok() {
+            return result;
+        }
+        // It is gone: deleted now, or found to be of a closed descriptor.
+        names.remove(&change.name());
+        trim(names);
+        if result.is_ok() {
+            return Ok(());
+        }
+    }
+    let Some(filter) = filter else {
+        return Err(why_missing(change));
+    };
+    names.try_reserve(1).map_err(|_| Errno::ENOMEM)?;
+    let key = match add(state, change, filter) {
+        Err(Errno::EMFILE | Errno::ENFILE | Errno::ENOSPC) if reclaim_closed() => {
+            add(state, change, filter)
+        }
+        result => result,
+    }?;
+    if change.has(EV_DELETE) {
+        return delete(state, key, change);
+    }
+    names.insert(change.name(), key);
+    if let Filter::Signal(number) = filter {
+        hold::begin(Signal::new(number)?);
+    }
+    Ok(())
+}
+
+fn why_missing(change: &Kevent) -> Errno {
+    match change.filter {
+        EVFILT_READ | EVFILT_WRITE | EVFILT_VNODE => {
+            let status = descriptor(change).and_then(sys::stat);
+            status.err().unwrap_or(Errno::ENOENT)
+        }
+        EVFILT_PROC | EVFILT_SIGNAL | EVFILT_TIMER | EVFILT_USER => Errno::ENOENT,
+        _ => Errno::EINVAL,
+    }
+}
+
+fn add(state: &mut State, change: &Kevent, filter: Filter<'_>) -> Result<Key> {
+    let implied = match filter {
+        Filter::Timer(_) | Filter::Signal(_) => EV_CLEAR,
+        Filter::Process(..) => EV_CLEAR | EV_ONESHOT,
+        _ => 0,
+    };
+    let mut token = Kevent {
+        flags: change.flags & KEPT_FLAGS | implied,
+        ..*change
+    };
+    if let Filter::User = filter {
+        token.fflags = combine_user_flags(0, change.fflags);
+    }
+    let mut mode = Mode::LEVEL;
+    mode.set(Mode::CLEAR, change.has(EV_CLEAR));
+    mode.set(Mode::ONESHOT, change.has(EV_ONESHOT));
+    mode.set(Mode::DISPATCH, change.has(EV_DISPATCH));
+    mode.set(Mode::DISABLED, enables(change) == Some(false));
+    let key = state.add(filter, mode, token)?;
+    follow_up(state, key, change).map(|()| key)
+}
+
+/// As on BSD, a knote keeps the mode that it was first added with.
+fn modify(state: &mut State, key: Key, change: &Kevent, filter: Option<Filter<'_>>) -> Result<()> {
+    if state
+        .file(key.index)
+        .is_ok_and(|file| file.check().is_err())
+    {
+        state.retire(key.index);
+        return Err(Errno::EBADF);
+    }
+    match filter {
+        Some(Filter::Vnode(_, notes)) => state.set_notes(key.index, notes)?,
+        Some(Filter::Timer(timer)) => {
+            state.set_timer(key, timer)?;
+            // The exception, since this flag is also what makes a timer periodic or not.
+            let mode = &mut state.knotes[key.index].mode;
+            mode.set(Mode::ONESHOT, change.has(EV_ONESHOT));
+        }
+        _ => {}
+    }
+
+    let knote = &mut state.knotes[key.index];
+    let token = &mut knote.token;
+    if !change.has(EV_KEEPUDATA) {
+        token.udata = change.udata;
+    }
+    if change.filter == EVFILT_USER {
+        (token.fflags, token.data) = (combine_user_flags(token.fflags, change.fflags), change.data);
+    } else if filter.is_some() {
+        (token.fflags, token.data) = (change.fflags, change.data);
+    }
+    if let (Some(Filter::Process(_, notes)), Source::Process(process)) = (filter, &mut knote.source)
+    {
+        process.notes = notes;
+    }
+    // Either call also finds out whether the descriptor has been closed.
+    match enables(change).unwrap_or(knote.is_enabled()) {
+        true => state.enable(key),
+        false => state.disable(key),
+    }?;
+    // BSD runs the filter after each change, so a condition that still holds is reported again.
+    state.poll_io(key.index);
+    if change.filter != EVFILT_VNODE && state.file(key.index).is_ok() {
+        state.activate(key.index);
+    }
+    follow_up(state, key, change)
+}
+
+fn follow_up(state: &mut State, key: Key, change: &Kevent) -> Result<()> {
+    match change.filter == EVFILT_USER && change.fflags & NOTE_TRIGGER != 0 {
+        true => state.trigger(key),
+        false => Ok(()),
+    }
+}
+
+fn delete(state: &mut State, key: Key, change: &Kevent) -> Result<()> {
+    let (_token, was_open) = state.delete(key)?;
+    if change.filter == EVFILT_VNODE {
+        // The kernel confirms the end of a watch with an event, which would leave us readable.
+        state.read_inotify();
+    }
+    was_open
+}
+
+/// Whether the change enables the knote, disables it, or leaves that alone.
+fn enables(change: &Kevent) -> Option<bool> {
+    let enables = change.has(EV_ENABLE) || !change.has(EV_DISABLE);
+    change
+        .has(EV_ADD | EV_ENABLE | EV_DISABLE)
+        .then_some(enables)
+}
+
+fn combine_user_flags(old: u32, change: u32) -> u32 {
+    let given = change & NOTE_FFLAGSMASK;
+    match change & NOTE_FFCTRLMASK {
+        NOTE_FFAND => old & given,
+        NOTE_FFOR => old | given,
+        NOTE_FFCOPY => given,
+        _ => old,
+    }
+}
+
+fn descriptor(change: &Kevent) -> Result<RawFd> {
+    change.ident.try_into().map_err(|_| Errno::EBADF)
+}
+
+fn parse(change: &Kevent) -> Result<Filter<'static>> {
+    // SAFETY: the engine only takes the number, and copes with it being closed.
+    let fd = || descriptor(change).map(|fd| unsafe { BorrowedFd::borrow_raw(fd) });
+    let allow = |notes: u32| {
+        (change.fflags & !notes == 0)
+            .then_some(())
+            .ok_or(Errno::EINVAL)
+    };
+    match change.filter {
+        EVFILT_READ | EVFILT_WRITE => {
+            allow(NOTE_LOWAT | NOTE_FILE_POLL)?;
+            if change.filter == EVFILT_WRITE {
+                return fd().map(Filter::Write);
+            }
+            // Linux gives the size of the next datagram only, so no mark could be relied on.
+            let kind = || sys::socket_option(descriptor(change)?, libc::SO_TYPE);
+            if change.fflags & NOTE_LOWAT != 0 && change.data > 1 && kind() == Ok(libc::SOCK_DGRAM)
+            {
+                return Err(Errno::ENOTSUP);
+            }
+            fd().map(Filter::Read)
+        }
+        EVFILT_VNODE => {
+            let mut notes = VnodeNotes::from_bits(change.fflags).ok_or(Errno::EINVAL)?;
+            // FreeBSD and libkqueue say unasked whether a write has extended the file.
+            let is_file = || {
+                sys::stat(descriptor(change)?).map(|s| s.st_mode & libc::S_IFMT == libc::S_IFREG)
+            };
+            if notes.contains(VnodeNotes::WRITE) && is_file()? {
+                notes |= VnodeNotes::EXTEND;
+            }
+            Ok(Filter::Vnode(fd()?, notes))
+        }
+        EVFILT_PROC => {
+            let notes = ProcessNotes::from_bits(change.fflags & !NOTE_EXITSTATUS);
+            let id = change.ident.try_into().map_err(|_| Errno::ESRCH)?;
+            Ok(Filter::Process(id, notes.ok_or(Errno::ENOTSUP)?))
+        }
+        EVFILT_SIGNAL => change
+            .ident
+            .try_into()
+            .map(Filter::Signal)
+            .map_err(|_| Errno::EINVAL),
+        EVFILT_TIMER => parse_timer(change).map(Filter::Timer),
+        EVFILT_USER => Ok(Filter::User),
+        _ => Err(Errno::EINVAL),
+    }
+}
+
+fn parse_timer(change: &Kevent) -> Result<Timer> {
+    let unit: u64 = match change.fflags & !NOTE_ABSTIME {
+        NOTE_SECONDS => 1_000_000_000,
+        0 | NOTE_MSECONDS => 1_000_000,
+        NOTE_USECONDS => 1_000,
+        NOTE_NSECONDS => 1,
+        _ => return Err(Errno::EINVAL),
+    };
+    let units = u64::try_from(change.data).map_err(|_| Errno::EINVAL)?;
+    let nanos = units.saturating_mul(unit);
+    Ok(if change.fflags & NOTE_ABSTIME != 0 {
+        let clock = Clock::Wall;
+        Timer::at(Deadline { clock, nanos })
+    } else if change.has(EV_ONESHOT) {
+        Timer::at(Duration::from_nanos(nanos))
+    } else {
+        let period = Duration::from_nanos(nanos.max(unit));
+        Timer::at(period).every(period)
+    })
+}

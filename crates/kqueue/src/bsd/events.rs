@@ -1,0 +1,126 @@
+//! The event list: what BSD says in `flags`, `fflags` and `data`.
+
+use std::os::fd::RawFd;
+
+use super::EventList;
+use super::abi::*;
+use crate::engine::{Key, Report, Sink, Verdict};
+use crate::measure;
+use crate::sys::{self, Flags};
+
+/// In a report's `fflags`: Linux gave no count, so the descriptor may be another kqueue.
+const UNCOUNTED: u32 = 1 << 31;
+
+pub(super) struct Delivery<'a, L> {
+    list: &'a mut L,
+    pub(super) count: usize,
+    /// Knotes that their delivery has deleted.
+    pub(super) deleted: Vec<((usize, i16), Key)>,
+    /// Read events without a count, and their positions.
+    pub(super) uncounted: Vec<(usize, Kevent)>,
+}
+
+impl<'a, L: EventList> Delivery<'a, L> {
+    pub(super) fn new(list: &'a mut L) -> Self {
+        Self {
+            list,
+            count: 0,
+            deleted: Vec::new(),
+            uncounted: Vec::new(),
+        }
+    }
+}
+
+impl<L: EventList> Sink<Kevent> for Delivery<'_, L> {
+    fn room(&self) -> usize {
+        self.list.capacity() - self.count
+    }
+
+    fn judge(&self, knote: &Kevent, report: &mut Report) -> Verdict {
+        match knote.filter {
+            EVFILT_READ if report.is_file => return judge_file(knote, report),
+            EVFILT_READ | EVFILT_WRITE if !report.is_file => return judge_stream(knote, report),
+            EVFILT_PROC => report.fflags |= knote.fflags & NOTE_EXITSTATUS,
+            EVFILT_USER => (report.fflags, report.data) = (knote.fflags, knote.data as u64),
+            _ => {}
+        }
+        Verdict::Deliver
+    }
+
+    fn emit(&mut self, knote: Kevent, report: Report) {
+        let mut event = Kevent {
+            flags: knote.flags | if report.eof { EV_EOF } else { 0 },
+            fflags: report.fflags,
+            data: report.data as isize,
+            ..knote
+        };
+        if knote.filter == EVFILT_READ && report.fflags & UNCOUNTED != 0 {
+            event.fflags &= !UNCOUNTED;
+            self.uncounted.push((self.count, event));
+        }
+        if report.is_last {
+            self.deleted.push((knote.name(), report.key));
+        }
+        self.list.set(self.count, event);
+        self.count += 1;
+    }
+}
+
+fn judge_file(knote: &Kevent, report: &mut Report) -> Verdict {
+    let left = measure::bytes_to_end(knote.ident as RawFd).unwrap_or(0);
+    report.data = left as u64;
+    match left != 0 || knote.fflags & NOTE_FILE_POLL != 0 {
+        true => Verdict::Deliver,
+        false => Verdict::AwaitChange,
+    }
+}
+
+fn judge_stream(knote: &Kevent, report: &mut Report) -> Verdict {
+    let (fd, reads) = (knote.ident as RawFd, knote.filter == EVFILT_READ);
+    let failed = report.readiness.contains(Flags::EPOLLERR);
+    if (failed || report.readiness.contains(Flags::EPOLLHUP))
+        && let Ok(kind) = sys::socket_option(fd, libc::SO_TYPE)
+    {
+        let shut =
+            sys::readiness(fd, Flags::EPOLLRDHUP).is_ok_and(|now| now.contains(Flags::EPOLLRDHUP));
+        // To Linux, a socket that is yet to connect or listen has hung up.
+        if !failed && !shut {
+            return Verdict::AwaitChange;
+        }
+        // A datagram socket lives on after an error.
+        report.eof &= shut || kind != libc::SOCK_DGRAM;
+        if failed && report.eof {
+            report.fflags = likely_error(fd) as u32;
+        }
+    }
+
+    let count = match reads {
+        true => measure::readable(fd),
+        false => measure::writable(fd),
+    };
+    report.data = count.unwrap_or((!report.eof).into());
+    if reads && count.is_none() {
+        report.fflags |= UNCOUNTED;
+    }
+    let is_short = |count| knote.fflags & NOTE_LOWAT != 0 && (count as i128) < knote.data as i128;
+    if report.eof || failed || !count.is_some_and(is_short) {
+        Verdict::Deliver
+    } else if !reads {
+        // Once a descriptor counts as writable, further room makes no edge.
+        Verdict::RetryLater
+    } else if sys::socket_option(fd, libc::SO_ACCEPTCONN) == Ok(1) {
+        Verdict::Deliver
+    } else {
+        Verdict::AwaitChange
+    }
+}
+
+/// Reading `SO_ERROR` would clear it, and so turn the program's failed `connect` into a success.
+/// What TCP remembers of the connection tells the usual errors apart.
+fn likely_error(fd: RawFd) -> i32 {
+    match sys::tcp_info(fd) {
+        Ok(info) if info.tcpi_retransmits > 0 || info.tcpi_probes > 0 => libc::ETIMEDOUT,
+        Ok(info) if info.tcpi_rtt == 0 => libc::ECONNREFUSED,
+        _ => libc::ECONNRESET,
+    }
+}

@@ -1,0 +1,192 @@
+//! Which descriptor numbers are kqueues.
+//!
+//! Nothing reports a `close`, so an entry is only a guess, and closed queues are looked for when
+//! a new one is made or descriptors run out.
+
+use std::cell::Cell;
+use std::mem;
+use std::os::fd::{AsFd, AsRawFd, IntoRawFd, RawFd};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, FdFlag, fcntl};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::Queue;
+use super::cancel::Cancellation;
+use crate::engine::Engine;
+use crate::fork::ForkHooks;
+use crate::signals::hold;
+use crate::sys;
+
+/// Whether a forked child closes the queues' descriptors, as on BSD.
+pub(super) static CLOSE_IN_CHILD: AtomicBool = AtomicBool::new(true);
+
+struct Registry {
+    /// A queue has an entry for each duplicate of its descriptor that it has been used by.
+    queues: FxHashMap<RawFd, Arc<Queue>>,
+    made_since_sweep: usize,
+    /// The ancestors' queues, which must be neither used nor dropped.
+    inherited: Vec<Arc<Queue>>,
+}
+
+/// No other lock is taken under this one, so queues are dropped only after it is released.
+fn registry() -> MutexGuard<'static, Registry> {
+    static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
+        queues: FxHashMap::with_hasher(FxBuildHasher),
+        made_since_sweep: 0,
+        inherited: Vec::new(),
+    });
+    REGISTRY.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Registry {
+    /// Drops the entry for `fd`, and hands over the queue if that was its last.
+    fn remove(&mut self, fd: RawFd) -> Option<Closed> {
+        let queue = self.queues.remove(&fd)?;
+        // The count spares the search in the usual case.
+        let shared = Arc::strong_count(&queue) > 1;
+        let same = |(_, other): &(&RawFd, &Arc<Queue>)| Arc::ptr_eq(other, &queue);
+        let duplicate = shared.then(|| self.queues.iter().find(same)).flatten();
+        // A thread that is still inside must not touch whatever gets the number next.
+        queue
+            .engine
+            .poller
+            .renumber(duplicate.map_or(-1, |(&fd, _)| fd));
+        duplicate.is_none().then(|| Closed(queue))
+    }
+
+    fn sweep(&mut self) -> Vec<Closed> {
+        self.made_since_sweep = 0;
+        let closed = self
+            .queues
+            .iter()
+            .filter(|(fd, queue)| queue.is_open_as(**fd).is_err());
+        let closed: Vec<RawFd> = closed.map(|(&fd, _)| fd).collect();
+        closed
+            .into_iter()
+            .filter_map(|fd| self.remove(fd))
+            .collect()
+    }
+}
+
+/// A queue that frees all it holds as this is dropped.
+struct Closed(Arc<Queue>);
+
+impl Drop for Closed {
+    fn drop(&mut self) {
+        // After `closefrom`, the hidden numbers are no longer ours to close.
+        if !sys::is_branded(self.0.engine.poller.bell()) {
+            mem::forget(Arc::clone(&self.0));
+        }
+    }
+}
+
+/// Frees what closed queues still hold, and says whether there were any.
+pub fn reclaim_closed() -> bool {
+    let _cancellation = Cancellation::defer(false);
+    let closed = registry().sweep();
+    !closed.is_empty()
+}
+
+/// A new queue, whose descriptor the caller closes.
+pub fn kqueue(close_on_exec: bool) -> Result<RawFd, Errno> {
+    /// Up to this many queues, each new one looks at them all. Beyond, the cost for each is flat.
+    const SWEEP_COST: usize = 32;
+    static HOOKS: ForkHooks = ForkHooks::around(before_fork, in_parent, in_child);
+    HOOKS.register()?;
+    let _cancellation = Cancellation::defer(false);
+
+    let mut known = registry();
+    known.made_since_sweep += 1;
+    let sweep_is_due = known.made_since_sweep * SWEEP_COST >= known.queues.len();
+    drop(known);
+    if sweep_is_due {
+        reclaim_closed();
+    }
+    hold::release(false);
+    create(close_on_exec).or_else(|error| match reclaim_closed() {
+        true => create(close_on_exec),
+        false => Err(error),
+    })
+}
+
+fn create(close_on_exec: bool) -> Result<RawFd, Errno> {
+    let epoll = sys::epoll_create()?;
+    let _earlier_owner = registry().remove(epoll.as_raw_fd());
+    let engine = Engine::new(epoll.as_fd())?;
+    engine.with(|state| {
+        state.expose();
+        sys::brand(state.poller.bell())
+    })?;
+    if !close_on_exec {
+        fcntl(&epoll, FcntlArg::F_SETFD(FdFlag::empty()))?;
+    }
+    let names = Default::default();
+    let fd = epoll.into_raw_fd();
+    registry()
+        .queues
+        .insert(fd, Arc::new(Queue { engine, names }));
+    Ok(fd)
+}
+
+/// The queue that `fd` was a descriptor of when it was last used.
+#[inline]
+pub(super) fn last_seen_as(fd: RawFd) -> Option<Arc<Queue>> {
+    let queue = Arc::clone(registry().queues.get(&fd)?);
+    (queue.engine.poller.fd() == fd).then_some(queue)
+}
+
+/// The queue that `fd` is a descriptor of. The queue goes by that number from now on.
+#[cold]
+pub(super) fn identify(fd: RawFd) -> Result<Arc<Queue>, Errno> {
+    let _closed;
+    let mut registry = registry();
+    let mut candidates = registry
+        .queues
+        .get(&fd)
+        .into_iter()
+        .chain(registry.queues.values());
+    // ENOENT means some other epoll. With any other error there is no need to go on.
+    let found = candidates.find_map(|queue| match queue.is_open_as(fd) {
+        Err(Errno::ENOENT) => None,
+        result => Some(result.map(|()| Arc::clone(queue))),
+    });
+    let found = found.and_then(Result::ok);
+    let listed = registry.queues.get(&fd);
+    if found.as_ref().map(Arc::as_ptr) != listed.map(Arc::as_ptr) {
+        _closed = registry.remove(fd);
+    }
+    let queue = found.ok_or(Errno::EBADF)?;
+    queue.engine.poller.renumber(fd);
+    registry.queues.insert(fd, Arc::clone(&queue));
+    Ok(queue)
+}
+
+thread_local! {
+    static HELD_ACROSS_FORK: Cell<Option<MutexGuard<'static, Registry>>> = const { Cell::new(None) };
+}
+
+extern "C" fn before_fork() {
+    // A thread that forks from its destructors has no thread-locals left. It goes without.
+    let _ = HELD_ACROSS_FORK.try_with(|held| held.set(Some(registry())));
+}
+
+extern "C" fn in_parent() {
+    let _ = HELD_ACROSS_FORK.try_with(Cell::take);
+}
+
+extern "C" fn in_child() {
+    let Ok(Some(mut registry)) = HELD_ACROSS_FORK.try_with(Cell::take) else {
+        return;
+    };
+    for (fd, queue) in mem::take(&mut registry.queues) {
+        if CLOSE_IN_CHILD.load(Relaxed) && queue.is_open_as(fd).is_ok() {
+            // SAFETY: no Rust value owns the descriptor of a queue that `kqueue` made.
+            unsafe { libc::syscall(libc::SYS_close, fd) };
+        }
+        registry.inherited.push(queue);
+    }
+}
