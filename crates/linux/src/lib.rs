@@ -3,11 +3,25 @@
 //! This crate is an implementation detail of `trainshed`, `trainshed-kqueue` and
 //! `trainshed-workqueue`, which re-export the few types that their users need.
 
+pub mod cgroup;
 pub mod clock;
+pub mod cpus;
 pub mod env;
 pub mod fork;
 pub mod futex;
 pub mod pidfd;
+pub mod procfs;
 pub mod report;
+pub mod spin;
 pub mod sync;
 pub mod thread;
+
+/// Property tests draw the same cases on every run.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -85,3 +85,22 @@ pub fn id() -> i32 {
 pub fn is_main() -> bool {
     nix::unistd::gettid() == nix::unistd::getpid()
 }
+
+/// The clock of one thread's processor time. Reading it needs neither /proc nor a descriptor.
+#[derive(Clone, Copy, Debug)]
+pub struct CpuClock(libc::clockid_t);
+
+impl CpuClock {
+    /// The calling thread's clock.
+    pub fn current() -> Self {
+        let mut id = 0;
+        // SAFETY: the thread is alive, and `id` is valid to write.
+        unsafe { libc::pthread_getcpuclockid(libc::pthread_self(), &mut id) };
+        Self(id)
+    }
+
+    /// The time that the thread has run for, or `None` once it has ended.
+    pub fn read(self) -> Option<std::time::Duration> {
+        nix::time::clock_gettime(self.0.into()).ok().map(Into::into)
+    }
+}

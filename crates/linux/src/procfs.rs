@@ -1,0 +1,90 @@
+//! What /proc says about threads and the machine. Each reader gives `None` if it cannot tell.
+
+use std::fs::File;
+use std::io::{Read, Write};
+
+/// Whether thread `tid` of this process is waiting for something other than a CPU.
+pub fn thread_sleeps(tid: i32) -> Option<bool> {
+    let mut path = [0; 48];
+    let mut rest = &mut path[..];
+    write!(rest, "/proc/self/task/{tid}/stat").ok()?;
+    let unused = rest.len();
+    let path = str::from_utf8(&path[..path.len() - unused]).ok()?;
+    parse_thread_sleeps(read_start(path, &mut [0; 128])?)
+}
+
+/// How many threads on the whole machine want a CPU at this moment.
+pub fn runnable_threads() -> Option<usize> {
+    parse_runnable_threads(read_start("/proc/loadavg", &mut [0; 128])?)
+}
+
+fn read_start<'a>(path: &str, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+    let len = File::open(path).ok()?.read(buffer).ok()?;
+    Some(&buffer[..len])
+}
+
+fn parse_thread_sleeps(stat: &[u8]) -> Option<bool> {
+    // The name may hold any byte, but no later field holds a parenthesis.
+    let name_end = stat.iter().rposition(|&byte| byte == b')')?;
+    match stat[name_end..] {
+        // A thread that a debugger has stopped does not want replacing.
+        [_, b' ', state, ..] => Some(matches!(state, b'S' | b'D' | b'I')),
+        _ => None,
+    }
+}
+
+fn parse_runnable_threads(loadavg: &[u8]) -> Option<usize> {
+    let field = str::from_utf8(loadavg).ok()?.split(' ').nth(3)?;
+    field.split_once('/')?.0.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    #[test]
+    fn reads_real_samples() {
+        let tail = "4097 4090 4090 0 -1 4194368 3 0 0 0 0 0 0 0 20 0 3 0 131207 92213248";
+        for (head, sleeps) in [
+            ("4102 (trainshed-pool) S", true),
+            ("4102 (trainshed-pool) R", false),
+            ("4102 (disk reader) D", true),
+            ("4102 (a) S (b) R", false),
+            ("4102 () t", false),
+        ] {
+            let stat = format!("{head} {tail}");
+            assert_eq!(parse_thread_sleeps(stat.as_bytes()), Some(sleeps), "{head}");
+        }
+        assert_eq!(parse_thread_sleeps(b"4102 (cut"), None);
+        assert_eq!(
+            parse_runnable_threads(b"0.52 1.10 0.61 3/142 5120\n"),
+            Some(3)
+        );
+        assert_eq!(parse_runnable_threads(b"0.52 1.10 0.61\n"), None);
+    }
+
+    #[test]
+    fn the_reader_is_itself_running() {
+        assert_eq!(thread_sleeps(crate::thread::id()), Some(false));
+        assert!(runnable_threads().unwrap() >= 1);
+        assert_eq!(thread_sleeps(i32::MAX), None);
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn no_name_hides_the_state(name in prop::collection::vec(prop::sample::select(&b") (SR\n\xff"[..]), 0..16), sleeps: bool) {
+            let state: &[u8] = if sleeps { b") S 1 2" } else { b") R 1 2" };
+            let stat = [b"77 (", &name[..], state].concat();
+            prop_assert_eq!(parse_thread_sleeps(&stat), Some(sleeps));
+        }
+
+        #[test]
+        fn any_count_is_read_back(runnable: usize, total: u32, load in 0.0..9999.0) {
+            let text = format!("{load:.2} {load:.2} {load:.2} {runnable}/{total} 1\n");
+            prop_assert_eq!(parse_runnable_threads(text.as_bytes()), Some(runnable));
+        }
+    }
+}
