@@ -1,1 +1,36 @@
 //! Grand Central Dispatch for Linux.
+
+mod after;
+mod apply;
+mod depth;
+mod dump;
+mod events;
+mod group;
+mod object;
+mod once;
+mod queue;
+mod registry;
+mod semaphore;
+mod source;
+mod work_item;
+
+pub use dump::dump;
+pub use group::{Group, GroupEntry};
+pub use queue::{Builder, MainLoop, Queue, Suspension};
+pub use semaphore::{Permit, Semaphore};
+pub use source::{Merge, Pressure, Schedule};
+pub use trainshed_kqueue::VnodeNotes;
+pub use trainshed_linux::clock::{Clock, Deadline};
+pub use trainshed_workqueue::{Barrier, BarrierWaitResult, Qos, blocking, parallelism};
+
+/// What the C library builds on. It is not part of this crate's API.
+#[doc(hidden)]
+pub mod raw {
+    pub use crate::object::{Context, Destructor, Extras, Handle, Object, misuse, release, retain};
+    pub use crate::once::once;
+    pub use crate::queue::Access;
+    pub use crate::queue::frame::{current, current_root, running_on, specific};
+    pub use crate::queue::suspend::{resume, suspend};
+    pub use crate::source::{Handler, RawSource, Watch};
+    pub use crate::work_item::WorkItem;
+}

@@ -1,0 +1,111 @@
+//! The process's one kqueue, which idle workers wait in.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use trainshed_kqueue::{Events, Kqueue};
+use trainshed_linux::fork::PerProcess;
+use trainshed_linux::report;
+use trainshed_linux::sync::Mutex;
+use trainshed_workqueue::runtime::{self, EventSource};
+use trainshed_workqueue::{Qos, WorkQueue, blocking};
+
+use crate::after::Expire;
+use crate::source::RawSource;
+
+const EVENTS_PER_POLL: usize = 64;
+/// Nothing announces that a descriptor or a watch has become free, so this is how often to ask.
+const SHORTAGE_PAUSE: Duration = Duration::from_millis(10);
+
+/// What a knote stands for.
+#[derive(Clone)]
+pub(crate) enum Token {
+    Source(RawSource),
+    After(Arc<dyn Expire>),
+}
+
+struct Reactor {
+    kqueue: Kqueue<Token>,
+    events: Mutex<Events<Token>>,
+}
+
+/// The kqueue, which is made and handed to the pool on first use.
+pub(crate) fn kqueue() -> io::Result<&'static Kqueue<Token>> {
+    static REACTOR: PerProcess<Reactor> = PerProcess::new();
+    if let Some(reactor) = REACTOR.get() {
+        return Ok(&reactor.kqueue);
+    }
+    let new = Reactor {
+        kqueue: Kqueue::new()?,
+        events: Mutex::new(Events::with_capacity(EVENTS_PER_POLL)),
+    };
+    let reactor = REACTOR.get_or_init(|| new);
+    runtime::set_event_source(reactor);
+    Ok(&reactor.kqueue)
+}
+
+impl EventSource for Reactor {
+    fn poll(&self, block: bool) {
+        let mut events = self.events.lock();
+        if let Err(error) = self
+            .kqueue
+            .wait(&mut events, (!block).then_some(Duration::ZERO))
+        {
+            report::fatal(format_args!(
+                "cannot wait for events ({error}); was a descriptor of the library's closed?"
+            ));
+        }
+        for event in events.drain() {
+            match event.token {
+                Token::Source(source) => source.fire(event.data, event.fflags),
+                Token::After(item) => item.expire(),
+            }
+        }
+    }
+
+    fn interrupt(&self) {
+        self.kqueue.wake();
+    }
+}
+
+/// Whether `error` is for want of something that may become free.
+pub(crate) fn is_shortage(error: &io::Error) -> bool {
+    matches!(
+        error.raw_os_error(),
+        Some(libc::EMFILE | libc::ENFILE | libc::ENOSPC | libc::ENOMEM)
+    )
+}
+
+/// Calls `attempt` from time to time until it returns true, for a caller that cannot report `error`.
+#[cold]
+pub(crate) fn outlast_shortage(error: &io::Error, attempt: impl FnMut() -> bool + Send + 'static) {
+    type Attempts = Vec<Box<dyn FnMut() -> bool + Send>>;
+    /// `Some` while a job is making the attempts.
+    static WAITING: PerProcess<Mutex<Option<Attempts>>> = PerProcess::new();
+
+    let shared = WAITING.get_or_init(Mutex::default);
+    let mut waiting = shared.lock();
+    let is_first = waiting.is_none();
+    waiting.get_or_insert_default().push(Box::new(attempt));
+    drop(waiting);
+    if !is_first {
+        return;
+    }
+    report::warn(format_args!(
+        "cannot watch for an event yet ({error}); trying until it works"
+    ));
+    WorkQueue::overcommit(Qos::Default).spawn(move || {
+        let mut attempts = Attempts::new();
+        loop {
+            let mut waiting = shared.lock();
+            attempts.append(waiting.get_or_insert_default());
+            if attempts.is_empty() {
+                return *waiting = None;
+            }
+            drop(waiting);
+            blocking(|| std::thread::sleep(SHORTAGE_PAUSE));
+            attempts.retain_mut(|attempt| !attempt());
+        }
+    });
+}

@@ -1,0 +1,210 @@
+//! What every object needs in order to be handed to C: a kind, and a count of the client's references.
+//!
+//! Each client reference is also a strong one. The separate count tells when the client has let
+//! go, and catches a release too many for as long as the library keeps the object alive.
+
+mod extras;
+
+use std::ffi::c_void;
+use std::fmt;
+use std::mem::ManuallyDrop;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::sync::atomic::{AtomicU16, AtomicU32};
+
+use trainshed_linux::{fork, report};
+use triomphe::Arc;
+
+pub use extras::{Context, Extras};
+
+/// A handle points at the start of the allocation, where leak checkers look for it. The object's
+/// header follows the `Arc`'s count.
+const HEADER_OFFSET: usize = size_of::<usize>();
+const MOST_CLIENT_REFS: u32 = u32::MAX / 2;
+
+/// The type of an object. The values are unlikely ones, so that a stale handle seldom matches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u16)]
+#[allow(missing_docs)]
+pub enum Kind {
+    Queue = 0xD151,
+    Group,
+    Semaphore,
+    Source,
+    Data,
+    Channel,
+}
+
+/// The first field of every object.
+#[derive(Debug)]
+pub struct Header {
+    client_refs: AtomicU32,
+    kind: AtomicU16,
+    /// The fork generation of the last process to use the object.
+    generation: AtomicU16,
+}
+
+impl Header {
+    pub(crate) fn new(kind: Kind) -> Self {
+        Self {
+            client_refs: AtomicU32::new(0),
+            kind: AtomicU16::new(kind as u16),
+            generation: AtomicU16::new(fork::generation() as u16),
+        }
+    }
+
+    /// Whether the object was made before a fork, and this process has not yet adopted it.
+    #[inline]
+    pub(crate) fn is_inherited(&self) -> bool {
+        self.generation.load(Relaxed) != fork::generation() as u16
+    }
+
+    pub(crate) fn adopt(&self) {
+        self.generation.store(fork::generation() as u16, Relaxed);
+    }
+}
+
+impl Drop for Header {
+    fn drop(&mut self) {
+        // SAFETY: the field is ours. The write is volatile because the memory is about to be freed.
+        unsafe { self.kind.as_ptr().write_volatile(0) };
+    }
+}
+
+/// A reference-counted object that C can hold. `Display` names it in reports.
+///
+/// # Safety
+/// `Inner` is `repr(C)`, aligned to no more than a word, and starts with a [`Header`] of `KIND`.
+pub unsafe trait Object: Clone + fmt::Display {
+    /// The kind in the header.
+    const KIND: Kind;
+    /// What the `Arc` holds.
+    type Inner;
+
+    /// The object as its `Arc`.
+    fn into_arc(self) -> Arc<Self::Inner>;
+
+    /// The reverse of `into_arc`.
+    fn from_arc(arc: Arc<Self::Inner>) -> Self;
+
+    /// The context, the finalizer and the like.
+    fn extras(&self) -> &Extras;
+
+    /// Whether the object lives for ever, and ignores retains and releases.
+    fn is_immortal(&self) -> bool {
+        false
+    }
+
+    /// Called when the client has released its last reference.
+    fn disown(&self) {}
+
+    /// Gives the client a reference.
+    fn into_handle(self) -> Handle {
+        let handle = ManuallyDrop::new(self).as_handle();
+        // SAFETY: the handle has just been given a strong reference.
+        if unsafe { handle.header() }.client_refs.fetch_add(1, Relaxed) > MOST_CLIENT_REFS {
+            report::fatal(format_args!(
+                "dispatch_retain: too many references to one object"
+            ));
+        }
+        handle
+    }
+
+    /// The handle, without a reference.
+    fn as_handle(&self) -> Handle {
+        const { assert!(align_of::<Self::Inner>() <= HEADER_OFFSET) };
+        // SAFETY: the copy is turned into a pointer, so the reference is not given up twice.
+        let inner = Arc::into_raw(unsafe { std::ptr::read(self) }.into_arc());
+        let start = inner
+            .cast::<c_void>()
+            .cast_mut()
+            .wrapping_byte_sub(HEADER_OFFSET);
+        Handle(NonNull::new(start).expect("an Arc is not null"))
+    }
+}
+
+/// The required items of [`Object`], for a newtype of an `Arc` whose contents have `extras`.
+macro_rules! arc_methods {
+    ($kind:ident, $inner:ty) => {
+        const KIND: $crate::object::Kind = $crate::object::Kind::$kind;
+        type Inner = $inner;
+
+        #[inline]
+        fn into_arc(self) -> triomphe::Arc<$inner> {
+            self.0
+        }
+
+        #[inline]
+        fn from_arc(arc: triomphe::Arc<$inner>) -> Self {
+            Self(arc)
+        }
+
+        #[inline]
+        fn extras(&self) -> &$crate::object::Extras {
+            &self.0.extras
+        }
+    };
+}
+pub(crate) use arc_methods;
+
+/// Ends the program because `call` was used wrongly on `object`.
+#[cold]
+pub fn misuse(call: &str, mistake: &str, object: &dyn fmt::Display) -> ! {
+    report::fatal(format_args!("{call}: {mistake}: {object}"))
+}
+
+/// An object as C holds it. Every unsafe method needs the object to be alive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Handle(pub NonNull<c_void>);
+
+impl Handle {
+    #[inline]
+    unsafe fn header<'a>(self) -> &'a Header {
+        // SAFETY: the object is alive, and `Object` fixes its layout.
+        unsafe { self.0.byte_add(HEADER_OFFSET).cast().as_ref() }
+    }
+
+    /// The object, if it is a `T`, without a reference of its own.
+    ///
+    /// # Safety
+    /// The object stays alive while the result is in use.
+    #[inline]
+    pub unsafe fn borrow<T: Object>(self) -> Option<ManuallyDrop<T>> {
+        // SAFETY: the kind says what the `Arc` holds, and the result is never dropped.
+        unsafe {
+            (self.header().kind.load(Relaxed) == T::KIND as u16).then(|| {
+                let inner = self.0.byte_add(HEADER_OFFSET).cast().as_ptr();
+                ManuallyDrop::new(T::from_arc(Arc::from_raw(inner)))
+            })
+        }
+    }
+}
+
+/// Gives the client one more reference.
+pub fn retain<T: Object>(object: &T) {
+    if !object.is_immortal() {
+        object.clone().into_handle();
+    }
+}
+
+/// Takes one of the client's references.
+///
+/// # Safety
+/// `object` was borrowed from a handle, and the client does not use that reference again.
+pub unsafe fn release<T: Object>(object: ManuallyDrop<T>) {
+    if object.is_immortal() {
+        return;
+    }
+    // AcqRel: `disown` sees what every other client did.
+    // SAFETY: `object` is alive.
+    match unsafe { object.as_handle().header() }
+        .client_refs
+        .fetch_sub(1, AcqRel)
+    {
+        0 => misuse("dispatch_release", "over-release", &*object),
+        1 => object.disown(),
+        _ => {}
+    }
+    drop(ManuallyDrop::into_inner(object));
+}

@@ -1,0 +1,147 @@
+//! Finding cycles among threads that wait in `sync`.
+//!
+//! A thread enters the table only after it has waited a long time, so running programs pay
+//! nothing. A listed thread is blocked, and what it holds cannot change. The last thread of a
+//! cycle to be listed therefore finds the whole cycle, and a cycle that it finds is real.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use trainshed_linux::clock::Clock;
+use trainshed_linux::fork::PerProcess;
+use trainshed_linux::sync::Mutex;
+use trainshed_linux::{report, thread};
+use trainshed_workqueue::runtime::Latch;
+
+use super::frame::{self, Stack};
+use super::inner::Flavor;
+use super::{Access, Queue, target};
+
+const PATIENCE: Duration = Duration::from_millis(50);
+
+static WAITERS: PerProcess<Mutex<Vec<Waiter>>> = PerProcess::new();
+
+struct Waiter {
+    thread: i32,
+    granted: Arc<Latch>,
+    wants: (Queue, Access),
+    holds: Vec<(Queue, Access)>,
+}
+
+/// Waits until `queue` is `granted`, and ends the program if it never can be.
+pub(super) fn wait(granted: &Arc<Latch>, queue: &Queue, access: Access, call: &str) {
+    if granted.wait(Some(Clock::Monotonic.after(PATIENCE))) {
+        return;
+    }
+    // SAFETY: the frames are this thread's own.
+    let holds = unsafe { Stack::current().holds() }.map(|(queue, access)| (queue.clone(), access));
+    let main = frame::is_main_thread().then(|| (Queue::main().clone(), Access::Exclusive));
+    let me = Waiter {
+        thread: thread::id(),
+        granted: granted.clone(),
+        wants: (queue.clone(), access),
+        holds: holds
+            .filter(|hold| hold.0.0.flavor != Flavor::Global)
+            .chain(main)
+            .collect(),
+    };
+    let table = WAITERS.get_or_init(Mutex::default);
+    let mut waiters = table.lock();
+    waiters.push(me);
+    if let Some(cycle) = find_cycle(&waiters) {
+        report::fatal(format_args!("{call}: deadlock: {cycle}"));
+    }
+    drop(waiters);
+    granted.wait(None);
+    let mut waiters = table.lock();
+    let me = waiters
+        .iter()
+        .position(|waiter| Arc::ptr_eq(&waiter.granted, granted));
+    let _me = me.map(|index| waiters.swap_remove(index));
+    drop(waiters);
+}
+
+impl Waiter {
+    /// The queue of `other`'s that this waiter cannot get past, if any.
+    fn blocked_by<'a>(&self, other: &'a Self) -> Option<&'a Queue> {
+        let (wanted, access) = &self.wants;
+        if self.granted.is_set() || other.granted.is_set() {
+            return None;
+        }
+        let blocks = |(held, how): &&(Queue, Access)| match how {
+            // The waiter needs every queue above the one that it wants, too.
+            Access::Exclusive => target::is_within(wanted, held),
+            // A reader holds up a barrier, and with unlimited width only a barrier stalls a queue.
+            Access::Shared => {
+                let is_behind_barrier =
+                    held.0.width() == u64::MAX && held.0.state.load().is_stalled();
+                held == wanted && (*access == Access::Exclusive || is_behind_barrier)
+            }
+        };
+        // A reader may have been admitted, and the queue stalled by a later barrier, meanwhile.
+        let obstacle = other
+            .holds
+            .iter()
+            .find(blocks)
+            .filter(|_| !self.granted.is_set());
+        obstacle.map(|hold| &hold.0)
+    }
+}
+
+/// Describes a cycle through the last of `waiters`.
+fn find_cycle(waiters: &[Waiter]) -> Option<String> {
+    let start = waiters.len() - 1;
+    let mut reached_from = vec![None; waiters.len()];
+    let mut frontier = vec![start];
+    while reached_from[start].is_none() {
+        let from = frontier.pop()?;
+        for (index, holder) in waiters.iter().enumerate() {
+            if reached_from[index].is_none()
+                && let Some(queue) = waiters[from].blocked_by(holder)
+            {
+                reached_from[index] = Some((from, queue));
+                frontier.push(index);
+            }
+        }
+    }
+    let mut links = Vec::new();
+    let mut holder = start;
+    while links.is_empty() || holder != start {
+        let (from, held) = reached_from[holder]?;
+        let (waiter, holder_thread) = (&waiters[from], waiters[holder].thread);
+        let via = if *held == waiter.wants.0 {
+            String::new()
+        } else {
+            format!(" under {held}")
+        };
+        let already = if from == holder { "already " } else { "" };
+        links.push(format!(
+            "{waiter}{via}, which thread {holder_thread} {already}holds"
+        ));
+        holder = from;
+    }
+    links.reverse();
+    Some(links.join("; "))
+}
+
+impl fmt::Display for Waiter {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "thread {} waits for {}", self.thread, self.wants.0)
+    }
+}
+
+/// A line for each thread that has been waiting for long.
+pub(crate) fn describe_waiters() -> Vec<String> {
+    let describe = |waiter: &Waiter| {
+        let mut holds: Vec<_> = waiter
+            .holds
+            .iter()
+            .map(|hold| format!(", holding {}", hold.0))
+            .collect();
+        holds.dedup();
+        format!("{waiter} in sync{}", holds.concat())
+    };
+    let waiters = WAITERS.get().and_then(Mutex::try_lock);
+    waiters.map_or_else(Vec::new, |waiters| waiters.iter().map(describe).collect())
+}

@@ -1,0 +1,198 @@
+//! The memory of a queue, and the rules for the two parts of it that are not atomic.
+
+use std::fmt;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU8, AtomicU16, AtomicU32};
+
+use trainshed_linux::sync::UnsafeCell;
+use trainshed_workqueue::runtime::{Band, Batch, Inbox};
+use triomphe::Arc;
+
+use super::label::Label;
+use super::state::State;
+use super::{Builder, Queue};
+use crate::object::{Extras, Header, Kind, Object, misuse};
+use crate::registry::{Listed, Registry, Slot};
+use crate::{Qos, depth};
+
+pub(crate) static QUEUES: Registry<Inner> = Registry::new();
+
+/// The width of a concurrent queue that has been given none.
+pub(super) const UNLIMITED: u16 = u16::MAX;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Flavor {
+    Private,
+    /// A serial queue that the main thread drains.
+    Main,
+    /// A name for a band of the pool, with no state of its own.
+    Global,
+}
+
+/// What submitters touch comes first and what the owner writes comes last, a cache line apart.
+#[repr(C)]
+pub struct Inner {
+    pub(super) header: Header,
+    pub(super) inbox: Inbox,
+    /// With `started`, gives the backlog. Both wrap.
+    pub(super) submitted: AtomicU32,
+    pub(super) width: AtomicU16,
+    pub(crate) flavor: Flavor,
+    /// The index of the band that runs the queue when `target` is `None`. It is guarded like that.
+    band: AtomicU8,
+
+    /// Written by an owner without readers that also holds the topology lock. So it can be read
+    /// by an owner, by a reader, and under that lock.
+    target: UnsafeCell<Option<Queue>>,
+    extras: Extras,
+    pub(crate) label: Label,
+    slot: Slot,
+    pub(super) qos: Option<Qos>,
+    pub(super) relative_priority: i8,
+    /// Whether any queue has ever had this one as its target.
+    pub(super) is_target: AtomicBool,
+
+    pub(super) state: State,
+    /// Items taken from the inbox and not yet started. It belongs to the owner.
+    outbox: UnsafeCell<Batch>,
+    pub(super) started: AtomicU32,
+    /// For reports: the thread that owns the queue, or zero while a drain is scheduled.
+    pub(super) holder: AtomicI32,
+}
+
+// With the `Arc`'s count and malloc's own word, a queue takes 112 bytes.
+#[cfg(all(target_pointer_width = "64", not(loom)))]
+const _: () = assert!(size_of::<Inner>() == 96);
+
+// SAFETY: the two cells are guarded by the state word, as their comments say.
+unsafe impl Sync for Inner {}
+
+impl Inner {
+    pub(super) fn create(label: &[u8], flavor: Flavor, band: Band, builder: Builder) -> Queue {
+        let inner = Arc::new(Self {
+            header: Header::new(Kind::Queue),
+            inbox: Inbox::default(),
+            submitted: AtomicU32::new(0),
+            width: AtomicU16::new(builder.width),
+            flavor,
+            band: AtomicU8::new(band.index() as u8),
+            target: UnsafeCell::new(
+                builder
+                    .target
+                    .filter(|target| target.0.flavor != Flavor::Global),
+            ),
+            extras: Extras::default(),
+            label: Label::new(label),
+            slot: Slot::default(),
+            qos: builder.qos,
+            relative_priority: builder.relative_priority,
+            is_target: AtomicBool::new(false),
+            state: State::new(builder.active),
+            outbox: UnsafeCell::default(),
+            started: AtomicU32::new(0),
+            holder: AtomicI32::new(0),
+        });
+        if flavor != Flavor::Global {
+            // SAFETY: the `Arc` keeps it in place, and `drop` removes it.
+            unsafe { QUEUES.add(&inner) };
+        }
+        Queue(inner)
+    }
+
+    #[inline]
+    pub(crate) fn band(&self) -> Band {
+        Band::from_index(self.band.load(Relaxed))
+    }
+
+    /// How many items may run at once.
+    #[inline]
+    pub(crate) fn width(&self) -> u64 {
+        match self.width.load(Relaxed) {
+            UNLIMITED => u64::MAX,
+            width => width.into(),
+        }
+    }
+
+    /// How many items wait in the queue's own list.
+    pub(crate) fn backlog(&self) -> u32 {
+        let started = self.started.load(Relaxed);
+        self.submitted
+            .load(Relaxed)
+            .wrapping_sub(started)
+            .cast_signed()
+            .max(0)
+            .cast_unsigned()
+    }
+
+    /// The private or main queue that this one runs on, if it does not run straight on the pool.
+    ///
+    /// # Safety
+    /// While it uses the result, the caller owns or shares the queue or holds the topology lock.
+    #[inline]
+    pub(super) unsafe fn target(&self) -> Option<&Queue> {
+        // SAFETY: each of those rights excludes the writer.
+        self.target.with(|target| unsafe { (*target).as_ref() })
+    }
+
+    /// Returns the previous target.
+    ///
+    /// # Safety
+    /// The caller owns the queue, which has no readers, and holds the topology lock for writing.
+    pub(super) unsafe fn replace_target(&self, target: Option<Queue>, band: Band) -> Option<Queue> {
+        self.band.store(band.index() as u8, Relaxed);
+        // SAFETY: together those rights exclude every other access.
+        self.target.with_mut(|cell| unsafe { cell.replace(target) })
+    }
+
+    /// # Safety
+    /// The caller owns the queue, and `change` runs no user code.
+    #[inline]
+    pub(super) unsafe fn with_outbox<R>(&self, change: impl FnOnce(&mut Batch) -> R) -> R {
+        // SAFETY: there is one owner.
+        self.outbox
+            .with_mut(|outbox| change(unsafe { &mut *outbox }))
+    }
+}
+
+impl Listed for Inner {
+    fn slot(&self) -> &Slot {
+        &self.slot
+    }
+}
+
+impl Drop for Inner {
+    fn drop(&mut self) {
+        QUEUES.remove(self);
+        // SAFETY: nobody else can reach the queue.
+        let target = self.target.with_mut(|target| unsafe { (*target).take() });
+        self.extras
+            .finalize(Some(target.as_ref().unwrap_or(Queue::of_band(self.band()))));
+        if let Some(target) = target {
+            depth::descend(|| drop(target));
+        }
+    }
+}
+
+impl fmt::Display for Inner {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "queue {}", self.label)
+    }
+}
+
+// SAFETY: `Inner` is `repr(C)` and starts with a header of this kind.
+unsafe impl Object for Queue {
+    crate::object::arc_methods!(Queue, Inner);
+
+    fn is_immortal(&self) -> bool {
+        self.0.flavor != Flavor::Private
+    }
+
+    fn disown(&self) {
+        let state = self.0.state.load();
+        if state.is_inactive() {
+            misuse("dispatch_release", "release of an inactive object", self);
+        } else if state.is_stopped() {
+            misuse("dispatch_release", "release of a suspended object", self);
+        }
+    }
+}

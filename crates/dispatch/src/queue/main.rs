@@ -1,0 +1,156 @@
+//! The main queue's way to the main thread.
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::fence;
+
+use nix::sys::eventfd::{EfdFlags, EventFd};
+use trainshed_linux::fork::PerProcess;
+use trainshed_linux::futex::Futex;
+use trainshed_workqueue::runtime::{self, Band, Inbox, Job};
+
+use super::inner::{Flavor, Inner};
+use super::{Builder, Queue, frame};
+use crate::Qos;
+use crate::object::misuse;
+
+const AWAKE: u32 = 0;
+const ASLEEP: u32 = 1;
+
+struct Mailbox {
+    queue: Queue,
+    /// The queue's drain, when that is scheduled.
+    drains: Inbox,
+    /// What the main thread sleeps on in [`MainLoop::run`].
+    sleep: Futex,
+    /// What a foreign loop waits on. It is made on demand, so `run` needs no descriptor.
+    handle: OnceLock<EventFd>,
+}
+
+fn mailbox() -> &'static Mailbox {
+    static MAILBOX: PerProcess<Mailbox> = PerProcess::new();
+    MAILBOX.get_or_init(|| {
+        let builder = Builder::serial().qos(Qos::UserInteractive);
+        let band = Band::new(Qos::Default, true);
+        Mailbox {
+            queue: Inner::create(b"com.apple.main-thread", Flavor::Main, band, builder),
+            drains: Inbox::default(),
+            sleep: Futex::new(AWAKE),
+            handle: OnceLock::new(),
+        }
+    })
+}
+
+pub(super) fn queue() -> &'static Queue {
+    &mailbox().queue
+}
+
+pub(super) fn post(drain: Job) {
+    let mailbox = mailbox();
+    mailbox.drains.push(drain, 0, || ());
+    // Pairs with the fences after going to sleep and after making the handle.
+    fence(SeqCst);
+    if mailbox.sleep.load(Relaxed) == ASLEEP && mailbox.sleep.swap(AWAKE, Release) == ASLEEP {
+        mailbox.sleep.wake_one();
+    }
+    mailbox.signal();
+}
+
+impl Mailbox {
+    fn signal(&self) {
+        if let Some(handle) = self.handle.get() {
+            // It fails only if the counter is full, and then it is readable already.
+            let _ = handle.write(1);
+        }
+    }
+
+    fn run_waiting(&self) {
+        let mut drains = self.drains.take();
+        while let Some(drain) = drains.pop() {
+            drain.run();
+        }
+    }
+
+    fn require_main_thread(&self, call: &str) {
+        if !frame::is_main_thread() {
+            misuse(
+                call,
+                "called off the main thread, which alone may drain it",
+                &self.queue,
+            );
+        }
+    }
+}
+
+/// Runs the items of [`Queue::main`], for ever or as part of another event loop.
+///
+/// A loop waits for the descriptor to become readable, then calls [`MainLoop::run_ready`].
+#[derive(Clone, Copy, Debug)]
+pub struct MainLoop(&'static EventFd);
+
+impl MainLoop {
+    /// Gives the main thread over to the main queue.
+    ///
+    /// It ends the program if called on any other thread, or from one of the queue's items.
+    pub fn run() -> ! {
+        let mailbox = mailbox();
+        mailbox.require_main_thread("dispatch_main");
+        // SAFETY: the frames are this thread's own.
+        if unsafe { frame::Stack::current().holds() }.any(|hold| *hold.0 == mailbox.queue) {
+            misuse(
+                "dispatch_main",
+                "deadlock: the caller already holds it",
+                &mailbox.queue,
+            );
+        }
+        loop {
+            if runtime::spin(|| !mailbox.drains.is_empty()) {
+                mailbox.run_waiting();
+                continue;
+            }
+            mailbox.sleep.store(ASLEEP, Relaxed);
+            fence(SeqCst);
+            if mailbox.drains.is_empty() {
+                // With no deadline there is no timeout.
+                let _ = runtime::sleep(&mailbox.sleep, ASLEEP, None);
+            }
+            mailbox.sleep.swap(AWAKE, Acquire);
+        }
+    }
+
+    /// The process's one handle for a foreign loop. It fails if no descriptor can be had.
+    pub fn get() -> io::Result<Self> {
+        let mailbox = mailbox();
+        if let Some(handle) = mailbox.handle.get() {
+            return Ok(Self(handle));
+        }
+        let new = EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?;
+        let handle = mailbox.handle.get_or_init(|| new);
+        fence(SeqCst);
+        if !mailbox.drains.is_empty() {
+            mailbox.signal();
+        }
+        Ok(Self(handle))
+    }
+
+    /// Clears the descriptor and runs the items that are waiting. Later ones signal it again.
+    ///
+    /// It ends the program if called on any thread but the main one.
+    pub fn run_ready() {
+        let mailbox = mailbox();
+        mailbox.require_main_thread("_dispatch_main_queue_callback_4CF");
+        if let Some(handle) = mailbox.handle.get() {
+            // It fails if the loop has cleared it itself.
+            let _ = handle.read();
+        }
+        mailbox.run_waiting();
+    }
+}
+
+impl AsFd for MainLoop {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}

@@ -1,0 +1,68 @@
+//! Holding a queue's items back.
+
+use super::Queue;
+use super::inner::Flavor;
+use crate::object::{Object, misuse};
+
+/// Keeps a queue from starting items until it is dropped. See [`Queue::suspend`].
+#[derive(Debug)]
+#[must_use = "the queue resumes as soon as this is dropped"]
+pub struct Suspension(Queue);
+
+impl Drop for Suspension {
+    fn drop(&mut self) {
+        resume(&self.0);
+    }
+}
+
+impl Queue {
+    /// Starts no more items until the guard is dropped. Those that are running go on.
+    ///
+    /// Suspensions nest. The main queue and the global queues ignore them.
+    ///
+    /// ```
+    /// let queue = trainshed::Queue::serial("paused");
+    /// let (send, receive) = std::sync::mpsc::channel();
+    /// let suspension = queue.suspend();
+    /// queue.spawn(move || send.send(()).unwrap());
+    /// assert!(receive.try_recv().is_err());
+    /// drop(suspension);
+    /// receive.recv().unwrap();
+    /// ```
+    pub fn suspend(&self) -> Suspension {
+        suspend(self);
+        Suspension(self.clone())
+    }
+
+    /// Starts a queue that was built [`inactive`](super::Builder::inactive). Others ignore it.
+    pub fn activate(&self) {
+        // The items that this lets start may release the caller's reference.
+        let queue = self.clone();
+        queue.fulfil(queue.0.state.activate());
+    }
+}
+
+/// Adds a suspension that only [`resume`] takes away.
+pub fn suspend(queue: &Queue) {
+    if queue.0.flavor == Flavor::Private && !queue.0.state.suspend() {
+        misuse("dispatch_suspend", "too many suspensions", queue);
+    }
+}
+
+/// Takes a suspension away.
+pub fn resume(queue: &Queue) {
+    if queue.0.flavor != Flavor::Private {
+        return;
+    }
+    // The items that this lets start may release the caller's reference.
+    let queue = queue.clone();
+    let Some(resumed) = queue.0.state.resume() else {
+        misuse("dispatch_resume", "over-resume", &queue);
+    };
+    if resumed.has_deferred {
+        for job in queue.extras().with_deferred(std::mem::take) {
+            queue.clone().start_shared(job);
+        }
+    }
+    queue.fulfil(resumed.duty);
+}

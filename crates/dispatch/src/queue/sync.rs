@@ -1,0 +1,149 @@
+//! Running an item on the caller's thread, in its turn.
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+
+use trainshed_linux::clock::Clock;
+use trainshed_workqueue::runtime::{self, Job, Latch, Span};
+
+use super::advance::Entry;
+use super::frame::{self, Stack};
+use super::inner::Flavor;
+use super::{Access, Queue, deadlock};
+use crate::depth;
+use crate::object::misuse;
+
+/// A queue that the calling thread holds.
+struct Hold<'a>(&'a Queue, Access);
+
+impl Drop for Hold<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: only `hold` makes one of these.
+        unsafe { self.0.leave(self.1) };
+    }
+}
+
+impl Queue {
+    #[inline]
+    pub(crate) fn run_sync<R: Send>(&self, access: Access, item: impl FnOnce() -> R + Send) -> R {
+        if self.0.flavor != Flavor::Private || runtime::is_tracing() {
+            return self.run_slowly(access, None, item);
+        }
+        let hold = self.hold(access);
+        // SAFETY: the thread holds the queue, and with no target there is none above it.
+        unsafe {
+            match self.0.target() {
+                None => frame::enter(self, hold.1, item),
+                Some(_) => self.run_slowly(access, Some(hold.1), item),
+            }
+        }
+    }
+
+    /// The general case, in which the thread may already have `held` the queue itself.
+    #[inline(never)]
+    fn run_slowly<R: Send>(
+        &self,
+        access: Access,
+        held: Option<Access>,
+        item: impl FnOnce() -> R + Send,
+    ) -> R {
+        let submitted = runtime::is_tracing().then(|| Clock::Monotonic.now());
+        let (mut item, mut result) = (Some(item), None);
+        let mut run = || {
+            let _span = submitted.map(|at| Span::begin(&self.label(), at));
+            // SAFETY: `climb` calls this with the whole hierarchy held.
+            result = item
+                .take()
+                .map(|item| unsafe { frame::enter(self, self.access(access), item) });
+        };
+        match held {
+            // SAFETY: the caller holds the queue.
+            Some(access) => unsafe { self.climb_from(access, &mut run) },
+            None => self.climb(access, &mut run),
+        }
+        result.expect("the item has run")
+    }
+
+    /// Takes this queue and each one above it, lowest first, and runs `item`.
+    fn climb(&self, access: Access, item: &mut (dyn FnMut() + Send)) {
+        match self.0.flavor {
+            Flavor::Global => item(),
+            Flavor::Main => self.run_on_main_thread(call_name(access), item),
+            Flavor::Private => {
+                let hold = self.hold(access);
+                // SAFETY: the thread holds the queue.
+                unsafe { self.climb_from(hold.1, item) };
+            }
+        }
+    }
+
+    /// # Safety
+    /// The thread holds this queue.
+    unsafe fn climb_from(&self, access: Access, item: &mut (dyn FnMut() + Send)) {
+        // SAFETY: the hold lets the target be read, and `item` runs once the rest are held too.
+        unsafe {
+            frame::enter(self, access, || match self.0.target() {
+                Some(target) => depth::descend(|| target.climb(Access::Shared, item)),
+                None => item(),
+            });
+        }
+    }
+
+    #[inline]
+    fn hold(&self, wanted: Access) -> Hold<'_> {
+        let access = self.access(wanted);
+        if !self.try_enter(access) {
+            self.wait_in_line(access, call_name(wanted));
+        }
+        Hold(self, access)
+    }
+
+    #[inline(never)]
+    fn wait_in_line(&self, access: Access, call: &str) {
+        match (frame::held(self), access) {
+            // Behind a barrier that waits for this very thread, its turn would never come.
+            (Some(Access::Shared), Access::Shared) => return self.0.state.add_reader(),
+            (Some(_), _) => self.report_held(call),
+            (None, _) => {}
+        }
+        let granted = Arc::new(Latch::default());
+        let grant = granted.clone();
+        self.enqueue(Entry::Waiter(access), Job::new(move || grant.set()));
+        deadlock::wait(&granted, self, access, call);
+    }
+
+    fn report_held(&self, call: &str) -> ! {
+        misuse(call, "deadlock: the caller already holds it", self)
+    }
+
+    fn run_on_main_thread(&self, call: &str, item: &mut (dyn FnMut() + Send)) {
+        if frame::held(self).is_some() {
+            self.report_held(call);
+        }
+        let (stack, done, mut outcome) = (Stack::current(), Arc::new(Latch::default()), Ok(()));
+        let report = &mut outcome;
+        let run: Box<dyn FnOnce() + Send + '_> = Box::new(move || {
+            // SAFETY: this thread waits below, and the main thread holds the main queue.
+            let item = || unsafe { stack.lend(|| frame::enter(self, Access::Exclusive, item)) };
+            *report = catch_unwind(AssertUnwindSafe(item));
+        });
+        // SAFETY: the borrows end before the latch is set, and this thread waits for that.
+        let run: Box<dyn FnOnce() + Send> = unsafe { std::mem::transmute(run) };
+        let finish = done.clone();
+        let job = Job::new(move || {
+            run();
+            finish.set();
+        });
+        self.submit(Access::Exclusive, job);
+        deadlock::wait(&done, self, Access::Exclusive, call);
+        outcome.unwrap_or_else(|panic| resume_unwind(panic));
+    }
+}
+
+fn call_name(access: Access) -> &'static str {
+    match access {
+        Access::Shared => "dispatch_sync",
+        Access::Exclusive => "dispatch_barrier_sync",
+    }
+}

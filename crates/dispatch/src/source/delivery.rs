@@ -1,0 +1,267 @@
+//! From a knote to the handlers.
+//!
+//! Every change to a source is made under its lock and ends in `settle`, which submits a job to
+//! the target queue if a handler is due and no job is out. The job runs one handler, outside the
+//! lock, and settles again. So handlers never overlap and nothing follows the cancel handler. The
+//! knote is deleted when the source is cancelled, before that handler can be due.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::{fmt, io};
+
+use trainshed_kqueue::{Filter, Key, Kqueue, Mode};
+use trainshed_linux::sync::MutexGuard;
+use trainshed_workqueue::runtime::{self, Latch};
+
+use super::{Handler, RawSource, Schedule, Watch, pressure};
+use crate::events::{self, Token};
+use crate::queue::{Queue, frame};
+
+/// In place of a byte count that nobody has asked for yet.
+pub(super) const UNMEASURED: u64 = u64::MAX;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Life {
+    Watching,
+    Cancelled,
+    /// Ending without its cancel handler.
+    Abandoned,
+    /// Its handlers are gone.
+    Finished,
+}
+
+enum Registration {
+    None,
+    Knote(&'static Kqueue<Token>, Key),
+    /// Other sources watch on this one's behalf.
+    Feeders(Box<[RawSource]>),
+}
+
+pub(super) struct State {
+    pub(super) target: Queue,
+    pub(super) life: Life,
+    pub(super) active: bool,
+    pub(super) suspensions: u32,
+    /// A job is on the target queue, or running.
+    scheduled: bool,
+    /// The thread that is inside a handler.
+    pub(super) running_on: Option<i32>,
+    pub(super) handler_returned: Option<Arc<Latch>>,
+    registration: Registration,
+    /// Whether the source has managed to start watching.
+    is_registered: bool,
+    pub(super) schedule: Option<Schedule>,
+    pub(super) on_registration: Option<Handler>,
+    /// The job takes this out while it runs, and puts it back unless it has been changed.
+    pub(super) on_event: Option<Handler>,
+    pub(super) event_handler_changed: bool,
+    pub(super) on_cancel: Option<Handler>,
+}
+
+enum Step {
+    Register,
+    Deliver,
+    Finish,
+}
+
+impl State {
+    pub(super) fn new(target: Queue) -> Self {
+        Self {
+            target,
+            life: Life::Watching,
+            active: false,
+            suspensions: 0,
+            scheduled: false,
+            running_on: None,
+            handler_returned: None,
+            registration: Registration::None,
+            is_registered: false,
+            schedule: None,
+            on_registration: None,
+            on_event: None,
+            event_handler_changed: false,
+            on_cancel: None,
+        }
+    }
+}
+
+impl RawSource {
+    /// Makes the registration match the state: a timer's knote follows its schedule.
+    pub(super) fn register(&self, state: &mut State) -> io::Result<()> {
+        if !state.active || state.life != Life::Watching {
+            return Ok(());
+        }
+        let watch = &self.0.watch;
+        let timer = state.schedule.map(Schedule::next_expiry);
+        let filter = timer
+            .map(|timer| (Filter::Timer(timer), Mode::CLEAR))
+            .or_else(|| watch.filter());
+        match (&state.registration, filter, *watch) {
+            (Registration::Knote(kqueue, key), Some((Filter::Timer(timer), _)), _) => {
+                kqueue.set_timer(*key, timer)?
+            }
+            (Registration::Knote(..), None, _) => state.unregister(),
+            (Registration::None, Some((filter, mode)), _) => {
+                let kqueue = events::kqueue()?;
+                match kqueue.add(filter, mode, Token::Source(self.clone())) {
+                    // A process that is gone already has exited.
+                    Err(error) if error.raw_os_error() == Some(libc::ESRCH) => {
+                        self.0.pending.store(watch.value(0, 0), Relaxed);
+                    }
+                    key => state.registration = Registration::Knote(kqueue, key?),
+                }
+            }
+            (Registration::None, None, Watch::MemoryPressure(levels)) => {
+                state.registration = Registration::Feeders(pressure::feed(self, levels)?.into());
+            }
+            _ => {}
+        }
+        state.is_registered = true;
+        Ok(())
+    }
+
+    /// Stops watching, unless the source has ended already.
+    pub(super) fn end(&self, state: &mut State, how: Life) {
+        if state.life == Life::Watching {
+            state.life = how;
+            state.unregister();
+        }
+    }
+
+    fn next_step(&self, state: &State) -> Option<Step> {
+        match state.life {
+            _ if !state.active || state.suspensions > 0 => None,
+            Life::Finished => None,
+            Life::Cancelled | Life::Abandoned => Some(Step::Finish),
+            Life::Watching if state.on_registration.is_some() && state.is_registered => {
+                Some(Step::Register)
+            }
+            Life::Watching => (state.on_event.is_some() && self.0.pending.load(Relaxed) != 0)
+                .then_some(Step::Deliver),
+        }
+    }
+
+    /// Unlocks, and submits the job if one is due. A handler may free the source from then on.
+    pub(super) fn settle(&self, mut state: MutexGuard<'_, State>) {
+        if state.scheduled || self.next_step(&state).is_none() {
+            return;
+        }
+        state.scheduled = true;
+        let (source, target) = (self.clone(), state.target.clone());
+        drop(state);
+        let address = target.address();
+        target.spawn(move || source.run(address));
+    }
+
+    /// Takes the next step, provided that the target is still the queue at `target_address`.
+    fn run(&self, target_address: usize) {
+        let mut state = self.lock();
+        let step = self
+            .next_step(&state)
+            .filter(|_| state.target.address() == target_address);
+        let mut spent: [Option<Handler>; 3] = Default::default();
+        match step {
+            None => {}
+            Some(Step::Register) => {
+                spent[0] = state.on_registration.take();
+                state = self.call(state, &mut spent[0]);
+            }
+            Some(Step::Deliver) => state = self.deliver(state, &mut spent[0]),
+            Some(Step::Finish) => {
+                spent = [
+                    state.on_cancel.take(),
+                    state.on_event.take(),
+                    state.on_registration.take(),
+                ];
+                if std::mem::replace(&mut state.life, Life::Finished) == Life::Cancelled {
+                    state = self.call(state, &mut spent[0]);
+                }
+            }
+        }
+        state.scheduled = false;
+        self.settle(state);
+    }
+
+    /// Leaves the handler in `spent` if it has been replaced meanwhile.
+    fn deliver<'a>(
+        &'a self,
+        mut state: MutexGuard<'a, State>,
+        spent: &mut Option<Handler>,
+    ) -> MutexGuard<'a, State> {
+        let watch = self.0.watch;
+        let mut data = self.0.pending.swap(0, Acquire);
+        if watch == Watch::Timer {
+            (data, state.schedule) = state.schedule.map_or((0, None), Schedule::expire);
+        }
+        if data != 0 {
+            self.0.data.store(
+                if watch.is_readiness() {
+                    UNMEASURED
+                } else {
+                    data
+                },
+                Relaxed,
+            );
+            state.event_handler_changed = false;
+            *spent = state.on_event.take();
+            state = self.call(state, spent);
+            if !state.event_handler_changed {
+                state.on_event = spent.take();
+            }
+        }
+        match state.registration {
+            Registration::Knote(kqueue, key) if watch.is_readiness() => kqueue.enable(key),
+            _ if state.schedule.is_some() => self.register_somehow(&mut state),
+            _ => {}
+        }
+        state
+    }
+
+    fn call<'a>(
+        &'a self,
+        mut state: MutexGuard<'a, State>,
+        handler: &mut Option<Handler>,
+    ) -> MutexGuard<'a, State> {
+        let Some(handler) = handler else { return state };
+        state.running_on = Some(frame::thread_id());
+        drop(state);
+        runtime::contain(|| handler(self));
+        let mut state = self.lock();
+        state.running_on = None;
+        if let Some(latch) = state.handler_returned.take() {
+            latch.set();
+        }
+        state
+    }
+}
+
+impl State {
+    /// The knote's token is never the last handle, since the caller has one.
+    fn unregister(&mut self) {
+        match std::mem::replace(&mut self.registration, Registration::None) {
+            Registration::None => {}
+            Registration::Knote(kqueue, key) => drop(kqueue.delete(key)),
+            Registration::Feeders(feeders) => feeders.iter().for_each(RawSource::cancel),
+        }
+    }
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self.life {
+            _ if !self.active => "inactive",
+            Life::Watching if self.is_registered => "watching",
+            Life::Watching => "could not be registered",
+            Life::Cancelled | Life::Finished => "cancelled",
+            Life::Abandoned => "released",
+        })?;
+        if self.suspensions > 0 {
+            write!(out, ", suspended {} times", self.suspensions)?;
+        }
+        match self.running_on {
+            Some(thread) => write!(out, ", in its handler on thread {thread}"),
+            None if self.scheduled => write!(out, ", waiting for its queue"),
+            None => Ok(()),
+        }
+    }
+}

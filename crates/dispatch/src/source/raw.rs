@@ -1,0 +1,331 @@
+//! A source as C sees it: inactive at first, with handlers that can be changed at any time.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::{fmt, io};
+
+use trainshed_linux::report;
+use trainshed_linux::sync::atomic::AtomicU64;
+use trainshed_linux::sync::{Mutex, MutexGuard};
+use trainshed_workqueue::runtime::Latch;
+use triomphe::Arc;
+
+use super::delivery::{Life, State, UNMEASURED};
+use super::{Schedule, Watch};
+use crate::events;
+use crate::object::{Extras, Header, Kind, Object, misuse};
+use crate::queue::{Queue, frame};
+use crate::registry::{Listed, Registry, Slot};
+
+pub(crate) static SOURCES: Registry<Inner> = Registry::new();
+
+/// What a source calls. No two of its handlers ever run at once.
+pub type Handler = Box<dyn FnMut(&RawSource) + Send>;
+
+#[repr(C)]
+pub struct Inner {
+    header: Header,
+    pub(super) watch: Watch,
+    /// The mask that C created the source with, which it may ask for again.
+    mask: u32,
+    slot: Slot,
+    /// What has happened since the handler last started. It leaves zero only under the lock.
+    pub(super) pending: AtomicU64,
+    /// What the running event handler was called for.
+    pub(super) data: AtomicU64,
+    cancelled: AtomicBool,
+    state: Mutex<State>,
+    extras: Extras,
+}
+
+/// A handle to a source. An active source lives until it is cancelled or abandoned.
+#[derive(Clone)]
+pub struct RawSource(pub(super) Arc<Inner>);
+
+impl RawSource {
+    /// An inactive source whose handlers run on `target`.
+    pub fn new(watch: Watch, mask: u32, target: &Queue) -> Self {
+        let inner = Arc::new(Inner {
+            header: Header::new(Kind::Source),
+            watch,
+            mask,
+            slot: Slot::default(),
+            pending: AtomicU64::new(0),
+            data: AtomicU64::new(0),
+            cancelled: AtomicBool::new(false),
+            state: Mutex::new(State::new(target.clone())),
+            extras: Extras::default(),
+        });
+        // SAFETY: the `Arc` keeps it in place, and `drop` removes it.
+        unsafe { SOURCES.add(&inner) };
+        Self(inner)
+    }
+
+    #[inline]
+    pub(super) fn lock(&self) -> MutexGuard<'_, State> {
+        if self.0.header.is_inherited() {
+            // Its holder, if there is one, is a thread that the child does not have.
+            if self.0.state.try_lock().is_none() && self.0.header.is_inherited() {
+                misuse(
+                    "fork",
+                    "the child cannot use what was busy in the parent",
+                    &self.0.watch,
+                );
+            }
+            self.0.header.adopt();
+        }
+        self.0.state.lock()
+    }
+
+    /// What the source watches.
+    pub fn watch(&self) -> Watch {
+        self.0.watch
+    }
+
+    /// The mask that the source was created with.
+    pub fn mask(&self) -> u32 {
+        self.0.mask
+    }
+
+    /// Sets what runs when something has happened. Events wait while there is no such handler.
+    pub fn set_event_handler(&self, handler: Option<Handler>) {
+        self.replace_handler(handler, |state| {
+            state.event_handler_changed = true;
+            &mut state.on_event
+        });
+    }
+
+    /// Sets what runs first, once the source is watching.
+    pub fn set_registration_handler(&self, handler: Option<Handler>) {
+        self.replace_handler(handler, |state| &mut state.on_registration);
+    }
+
+    /// Sets what runs last, once the source is cancelled and its descriptor is safe to close.
+    pub fn set_cancel_handler(&self, handler: Option<Handler>) {
+        self.replace_handler(handler, |state| &mut state.on_cancel);
+    }
+
+    fn replace_handler(
+        &self,
+        mut handler: Option<Handler>,
+        place: impl FnOnce(&mut State) -> &mut Option<Handler>,
+    ) {
+        let mut state = self.lock();
+        if state.life != Life::Finished {
+            std::mem::swap(place(&mut state), &mut handler);
+        }
+        // This unlocks, so the old handler is dropped outside the lock.
+        self.settle(state);
+    }
+
+    /// Sets the queue that later handler calls run on.
+    pub fn set_target(&self, target: &Queue) {
+        let _previous = std::mem::replace(&mut self.lock().target, target.clone());
+    }
+
+    /// Gives a timer source a new schedule or none, and forgets expiries that were not delivered.
+    pub fn set_timer(&self, schedule: Option<Schedule>) {
+        if self.0.watch != Watch::Timer {
+            misuse("dispatch_source_set_timer", "not a timer source", self);
+        }
+        let mut state = self.lock();
+        state.schedule = schedule;
+        self.0.pending.store(0, Relaxed);
+        self.register_somehow(&mut state);
+        self.settle(state);
+    }
+
+    /// Feeds a data source. Its handler does not run for a result of zero.
+    pub fn merge_data(&self, value: u64) {
+        if !matches!(self.0.watch, Watch::Data(_)) {
+            misuse("dispatch_source_merge_data", "not a data source", self);
+        }
+        self.accumulate(value);
+    }
+
+    pub(crate) fn fire(&self, data: u64, fflags: u32) {
+        self.accumulate(self.0.watch.value(data, fflags));
+    }
+
+    pub(super) fn accumulate(&self, value: u64) {
+        let merge = |pending: u64| self.0.watch.merge().apply(pending, value);
+        // Release: the handler sees what came before. While something is pending, a call is due.
+        let join = |pending: u64| (pending != 0).then(|| merge(pending));
+        if self.0.pending.fetch_update(Release, Relaxed, join).is_err() {
+            let state = self.lock();
+            let _always = self
+                .0
+                .pending
+                .fetch_update(AcqRel, Relaxed, |pending| Some(merge(pending)));
+            self.settle(state);
+        }
+    }
+
+    /// What the running event handler was called for. A byte count is fetched on the first request.
+    pub fn data(&self) -> u64 {
+        let mut data = self.0.data.load(Relaxed);
+        if data == UNMEASURED
+            && let Some(bytes) = self.0.watch.measure()
+        {
+            data = bytes;
+            self.0.data.store(data, Relaxed);
+        }
+        data
+    }
+
+    pub(super) fn take_data(&self) -> u64 {
+        self.0.data.swap(0, Relaxed)
+    }
+
+    /// Starts watching. A failure is reported on standard error, and a shortage is waited out.
+    pub fn activate(&self) {
+        self.start(self.lock());
+    }
+
+    fn start(&self, mut state: MutexGuard<'_, State>) {
+        if !std::mem::replace(&mut state.active, true) {
+            self.register_somehow(&mut state);
+        }
+        self.settle(state);
+    }
+
+    /// Starts watching, or else ends the source without running any handler.
+    pub fn try_activate(&self) -> io::Result<()> {
+        let mut state = self.lock();
+        state.active = true;
+        let result = self.register(&mut state);
+        if result.is_err() {
+            self.end(&mut state, Life::Abandoned);
+        }
+        self.settle(state);
+        result
+    }
+
+    pub(super) fn register_somehow(&self, state: &mut State) {
+        let Err(error) = self.register(state) else {
+            return;
+        };
+        if !events::is_shortage(&error) {
+            return report::warn(format_args!(
+                "dispatch_activate: {error}: {} on {}",
+                self.0.watch, state.target
+            ));
+        }
+        let source = self.clone();
+        events::outlast_shortage(&error, move || {
+            let mut state = source.lock();
+            let result = source.register(&mut state);
+            source.settle(state);
+            !result.is_err_and(|error| events::is_shortage(&error))
+        });
+    }
+
+    /// Holds handlers back until the matching [`resume`](Self::resume). Events add up meanwhile.
+    pub fn suspend(&self) {
+        let mut state = self.lock();
+        let Some(suspensions) = state.suspensions.checked_add(1) else {
+            drop(state);
+            misuse("dispatch_suspend", "too many suspensions", self);
+        };
+        state.suspensions = suspensions;
+    }
+
+    /// Takes a suspension away or, if there is none, activates the source.
+    pub fn resume(&self) {
+        let mut state = self.lock();
+        if state.suspensions > 0 {
+            state.suspensions -= 1;
+            self.settle(state);
+        } else if state.active {
+            drop(state);
+            misuse("dispatch_resume", "over-resume", self);
+        } else {
+            self.start(state);
+        }
+    }
+
+    /// Stops watching. No event handler starts after this, though one may still be running.
+    pub fn cancel(&self) {
+        let mut state = self.lock();
+        self.0.cancelled.store(true, Release);
+        self.end(&mut state, Life::Cancelled);
+        self.settle(state);
+    }
+
+    /// Whether [`cancel`](Self::cancel) has been called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.cancelled.load(Acquire)
+    }
+
+    /// Cancels the source, and waits for a handler that is running.
+    pub fn cancel_and_wait(&self) {
+        self.cancel();
+        self.activate();
+        let mut state = self.lock();
+        let Some(thread) = state.running_on else {
+            return;
+        };
+        let returned = state
+            .handler_returned
+            .get_or_insert_with(Default::default)
+            .clone();
+        drop(state);
+        if thread == frame::thread_id() {
+            misuse(
+                "dispatch_source_cancel_and_wait",
+                "deadlock: called from the source's own handler",
+                self,
+            );
+        }
+        Latch::wait(&returned, None);
+    }
+}
+
+impl Inner {
+    /// One line about the source. It waits for no lock.
+    pub(crate) fn describe(&self) -> String {
+        match self.state.try_lock() {
+            Some(state) => format!("{} on {}: {state}", self.watch, state.target),
+            None => self.watch.to_string(),
+        }
+    }
+}
+
+impl Listed for Inner {
+    fn slot(&self) -> &Slot {
+        &self.slot
+    }
+}
+
+impl Drop for Inner {
+    fn drop(&mut self) {
+        SOURCES.remove(self);
+        self.extras.finalize(Some(&self.state.lock().target));
+    }
+}
+
+impl fmt::Display for RawSource {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.0.describe())
+    }
+}
+
+// SAFETY: `Inner` is `repr(C)` and starts with a header of this kind.
+unsafe impl Object for RawSource {
+    crate::object::arc_methods!(Source, Inner);
+
+    /// Nobody can cancel the source any more, so it stops watching. Its cancel handler does not run.
+    fn disown(&self) {
+        let mut state = self.lock();
+        let mistake = match (state.active, state.suspensions) {
+            (false, _) => "release of an inactive object",
+            (true, 1..) => "release of a suspended object",
+            (true, 0) => {
+                self.end(&mut state, Life::Abandoned);
+                return self.settle(state);
+            }
+        };
+        drop(state);
+        misuse("dispatch_release", mistake, self);
+    }
+}
