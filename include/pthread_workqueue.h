@@ -50,14 +50,16 @@ int pthread_workqueue_create_np(pthread_workqueue_t *queue, const pthread_workqu
 int pthread_workqueue_additem_np(pthread_workqueue_t queue, void (*function)(void *),
     void *argument, pthread_workitem_handle_t *handle, unsigned int *generation);
 
-/* A count of idle workers. `key` is "idle", "ocomm_idle" or "combined_idle". */
+/* The idle workers, for the key "idle" or "combined_idle". None is set aside for
+ * overcommit, so "ocomm_idle" gives 0. Any other key gives 0 and sets errno to EINVAL. */
 unsigned long pthread_workqueue_peek_np(const char *key);
 
-/* No new item starts until each suspend has had its resume. */
+/* Stop and restart the replacing of blocked workers. Items run as before in the
+ * meantime. The calls do not nest. */
 void pthread_workqueue_suspend_np(void);
 void pthread_workqueue_resume_np(void);
 
-/* A hint that the caller is about to block. The pool finds that out anyway. */
+/* Has the pool look at its workers now, and ends a suspension. */
 void pthread_workqueue_signal_np(void);
 
 #ifdef __cplusplus

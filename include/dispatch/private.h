@@ -28,8 +28,8 @@ enum { DISPATCH_QUEUE_OVERCOMMIT = 0x2 };
 DISPATCH_EXPORT dispatch_queue_attr_t dispatch_queue_attr_make_with_overcommit(
     dispatch_queue_attr_t attr, bool overcommit);
 
-/* Two more identifiers for dispatch_get_global_queue: another name for UTILITY,
- * and a class below BACKGROUND. */
+/* Two more identifiers for dispatch_get_global_queue: other names for UTILITY
+ * and for BACKGROUND. */
 #define DISPATCH_QUEUE_PRIORITY_NON_INTERACTIVE INT8_MIN
 enum { QOS_CLASS_MAINTENANCE = 0x05 };
 

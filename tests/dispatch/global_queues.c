@@ -3,7 +3,7 @@
 
 static const qos_class_t classes[] = {
     QOS_CLASS_USER_INTERACTIVE, QOS_CLASS_USER_INITIATED, QOS_CLASS_DEFAULT,
-    QOS_CLASS_UTILITY, QOS_CLASS_BACKGROUND, QOS_CLASS_MAINTENANCE,
+    QOS_CLASS_UTILITY, QOS_CLASS_BACKGROUND,
 };
 static atomic_int ran;
 static struct gate gate;
@@ -26,6 +26,7 @@ static void priorities_are_names_for_classes(void) {
         { DISPATCH_QUEUE_PRIORITY_LOW, QOS_CLASS_UTILITY },
         { DISPATCH_QUEUE_PRIORITY_NON_INTERACTIVE, QOS_CLASS_UTILITY },
         { DISPATCH_QUEUE_PRIORITY_BACKGROUND, QOS_CLASS_BACKGROUND },
+        { QOS_CLASS_MAINTENANCE, QOS_CLASS_BACKGROUND },
     };
     for (size_t i = 0; i < COUNT_OF(same); i++) {
         CHECK(dispatch_get_global_queue(same[i][0], 0));

@@ -113,8 +113,14 @@ impl Group {
     /// Queues `item` on `queue`, as part of the group until it has run.
     #[inline]
     pub fn spawn(&self, queue: &Queue, item: impl FnOnce() + Send + 'static) {
+        self.spawn_as(Access::Shared, queue, item);
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn spawn_as(&self, access: Access, queue: &Queue, item: impl FnOnce() + Send + 'static) {
         let entry = self.enter();
-        queue.spawn(move || {
+        queue.spawn_as(access, move || {
             let _entry = entry;
             item();
         });

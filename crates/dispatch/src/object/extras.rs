@@ -87,8 +87,8 @@ impl Extras {
     }
 
     /// Sets where the finalizer runs, for an object that has no target of its own.
-    pub fn set_finalizer_queue(&self, queue: Option<Queue>) {
-        let _previous = std::mem::replace(&mut self.fields().locked.lock().finalizer_queue, queue);
+    pub fn set_finalizer_queue(&self, queue: Queue) {
+        let _previous = self.fields().locked.lock().finalizer_queue.replace(queue);
     }
 
     /// Submits the finalizer, if there is one, to `target` or else to the finalizer queue.

@@ -15,7 +15,7 @@ use std::sync::atomic::{AtomicU16, AtomicU32};
 use trainshed_linux::{fork, report};
 use triomphe::Arc;
 
-pub use extras::{Context, Extras};
+pub use extras::{Context, Destructor, Extras};
 
 /// A handle points at the start of the allocation, where leak checkers look for it. The object's
 /// header follows the `Arc`'s count.
@@ -35,9 +35,15 @@ pub enum Kind {
     Channel,
 }
 
+impl fmt::Display for Kind {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
 /// The first field of every object.
 #[derive(Debug)]
-pub struct Header {
+pub(crate) struct Header {
     client_refs: AtomicU32,
     kind: AtomicU16,
     /// The fork generation of the last process to use the object.
@@ -74,7 +80,7 @@ impl Drop for Header {
 /// A reference-counted object that C can hold. `Display` names it in reports.
 ///
 /// # Safety
-/// `Inner` is `repr(C)`, aligned to no more than a word, and starts with a [`Header`] of `KIND`.
+/// `Inner` is `repr(C)`, aligned to no more than a word, and starts with a header of `KIND`.
 pub unsafe trait Object: Clone + fmt::Display {
     /// The kind in the header.
     const KIND: Kind;

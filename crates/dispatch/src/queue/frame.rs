@@ -181,7 +181,9 @@ pub fn current() -> Queue {
 /// The global queue that the current one ends up on.
 pub fn current_root() -> &'static Queue {
     with_hierarchy(|queues| {
-        let root = queues.find(|queue| queue.0.flavor == Flavor::Global);
+        let root = queues
+            .last()
+            .filter(|queue| queue.0.flavor == Flavor::Global);
         root.map_or(Queue::global(Qos::Default), |root| {
             Queue::of_band(root.0.band())
         })

@@ -85,13 +85,19 @@ impl Queue {
     /// Queues `item` and returns at once. If it panics, that is reported and the queue carries on.
     #[inline]
     pub fn spawn(&self, item: impl FnOnce() + Send + 'static) {
-        self.spawn_job(Access::Shared, Job::new(item));
+        self.spawn_as(Access::Shared, item);
     }
 
     /// Queues an `item` that runs alone: after all earlier items, and before any later one.
     #[inline]
     pub fn spawn_barrier(&self, item: impl FnOnce() + Send + 'static) {
-        self.spawn_job(Access::Exclusive, Job::new(item));
+        self.spawn_as(Access::Exclusive, item);
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn spawn_as(&self, access: Access, item: impl FnOnce() + Send + 'static) {
+        self.spawn_job(access, Job::new(item));
     }
 
     #[inline]
@@ -106,13 +112,13 @@ impl Queue {
     /// threads wait for each other's, ends the program with the labels of the queues.
     #[inline]
     pub fn sync<R: Send>(&self, item: impl FnOnce() -> R + Send) -> R {
-        self.run_sync(Access::Shared, item)
+        self.sync_as(Access::Shared, item)
     }
 
     /// Like [`Queue::sync`], but `item` runs alone.
     #[inline]
     pub fn sync_barrier<R: Send>(&self, item: impl FnOnce() -> R + Send) -> R {
-        self.run_sync(Access::Exclusive, item)
+        self.sync_as(Access::Exclusive, item)
     }
 
     /// The label, with anything that is not UTF-8 replaced.
@@ -133,6 +139,12 @@ impl Queue {
     #[doc(hidden)]
     pub fn relative_priority(&self) -> i8 {
         self.0.relative_priority
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn is_main(&self) -> bool {
+        self.0.flavor == Flavor::Main
     }
 
     /// Whether the caller is inside an item of this queue, or of a queue that targets it.

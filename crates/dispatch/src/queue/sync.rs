@@ -25,8 +25,9 @@ impl Drop for Hold<'_> {
 }
 
 impl Queue {
+    #[doc(hidden)]
     #[inline]
-    pub(crate) fn run_sync<R: Send>(&self, access: Access, item: impl FnOnce() -> R + Send) -> R {
+    pub fn sync_as<R: Send>(&self, access: Access, item: impl FnOnce() -> R + Send) -> R {
         if self.0.flavor != Flavor::Private || runtime::is_tracing() {
             return self.run_slowly(access, None, item);
         }

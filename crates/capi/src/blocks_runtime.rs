@@ -1,0 +1,170 @@
+//! Blocks, by clang's Block ABI.
+//!
+//! Runtimes differ in how they count references, so copying and releasing is left to the one that
+//! the program links. The references to it are weak: a program without blocks needs none.
+
+use std::ffi::{c_int, c_ulong, c_void};
+use std::mem::ManuallyDrop;
+use std::ptr::NonNull;
+
+use trainshed_linux::report;
+
+const HAS_COPY_DISPOSE: c_int = 1 << 25;
+
+// Stable Rust cannot declare a weak symbol.
+std::arch::global_asm!(
+    ".weak _Block_copy, _Block_release, _NSConcreteStackBlock",
+    ".pushsection .data.rel.ro.trainshed_blocks_runtime, \"aw\"",
+    ".balign 8",
+    ".globl trainshed_blocks_runtime",
+    ".hidden trainshed_blocks_runtime",
+    "trainshed_blocks_runtime:",
+    ".dc.a _Block_copy, _Block_release, _NSConcreteStackBlock",
+    ".popsection",
+);
+
+#[repr(C)]
+struct Runtime {
+    copy: Option<unsafe extern "C" fn(BlockRef) -> Option<BlockRef>>,
+    release: Option<unsafe extern "C" fn(BlockRef)>,
+    stack_class: *const c_void,
+}
+
+unsafe extern "C" {
+    #[link_name = "trainshed_blocks_runtime"]
+    safe static RUNTIME: Runtime;
+}
+
+#[cold]
+fn no_runtime() -> ! {
+    report::fatal(format_args!(
+        "a block has to be copied, and the program has no Blocks runtime: link -lBlocksRuntime"
+    ))
+}
+
+/// The start of every block. Its captures follow.
+#[repr(C)]
+struct Header {
+    class: *const c_void,
+    flags: c_int,
+    reserved: c_int,
+    invoke: *const c_void,
+    descriptor: *const Descriptor,
+}
+
+#[repr(C)]
+struct Descriptor {
+    reserved: c_ulong,
+    size: c_ulong,
+    copy: extern "C" fn(BlockRef, BlockRef),
+    dispose: unsafe extern "C" fn(BlockRef),
+}
+
+/// A block of any signature, without a reference. Every unsafe method needs it to be alive.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(transparent)]
+pub(crate) struct BlockRef(NonNull<Header>);
+
+// SAFETY: the C API lets the library call a block from any thread.
+unsafe impl Send for BlockRef {}
+// SAFETY: as above.
+unsafe impl Sync for BlockRef {}
+
+impl BlockRef {
+    /// The block's code.
+    ///
+    /// # Safety
+    /// `F` is a C function pointer that takes the block and then the block's own parameters.
+    #[inline]
+    pub(crate) unsafe fn code<F: Copy>(self) -> F {
+        // SAFETY: guaranteed by the caller. Only this field is read, as the runtime writes others.
+        unsafe { (&raw const (*self.0.as_ptr()).invoke).cast::<F>().read() }
+    }
+
+    /// Calls a `dispatch_block_t`.
+    #[inline]
+    pub(crate) unsafe fn call(self) {
+        // SAFETY: guaranteed by the caller.
+        unsafe { self.code::<unsafe extern "C" fn(Self)>()(self) }
+    }
+
+    /// A reference that lasts, for which a block on the stack is copied.
+    #[inline]
+    pub(crate) unsafe fn to_owned(self) -> Block {
+        // SAFETY: guaranteed by the caller.
+        let copy = unsafe { RUNTIME.copy.unwrap_or_else(|| no_runtime())(self) };
+        Block(copy.unwrap_or_else(|| report::fatal(format_args!("out of memory for a block"))))
+    }
+}
+
+/// A reference to a block.
+pub(crate) struct Block(BlockRef);
+
+impl Block {
+    #[inline]
+    pub(crate) fn as_ref(&self) -> BlockRef {
+        self.0
+    }
+
+    /// Gives the reference to the client.
+    pub(crate) fn into_raw(self) -> BlockRef {
+        ManuallyDrop::new(self).0
+    }
+}
+
+impl Drop for Block {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: this is the reference that `to_owned` took.
+        unsafe { RUNTIME.release.unwrap_or_else(|| no_runtime())(self.0) }
+    }
+}
+
+/// A `dispatch_block_t` that the library makes, with a `T` as its one capture.
+#[repr(C)]
+pub(crate) struct Literal<T> {
+    header: Header,
+    capture: ManuallyDrop<T>,
+}
+
+impl<T> Literal<T> {
+    const DESCRIPTOR: &Descriptor = &Descriptor {
+        reserved: 0,
+        size: size_of::<Self>() as c_ulong,
+        copy: Self::moved,
+        dispose: Self::dispose,
+    };
+
+    /// Makes a block on the heap that runs `code`.
+    pub(crate) fn create(code: unsafe extern "C" fn(BlockRef), capture: T) -> Block {
+        const { assert!(align_of::<T>() <= align_of::<u64>()) };
+        let mut literal = Self {
+            header: Header {
+                class: RUNTIME.stack_class,
+                flags: HAS_COPY_DISPOSE,
+                reserved: 0,
+                invoke: code as *const c_void,
+                descriptor: Self::DESCRIPTOR,
+            },
+            capture: ManuallyDrop::new(capture),
+        };
+        // SAFETY: the literal is a block on the stack, and its one copy takes over the capture.
+        unsafe { BlockRef(NonNull::from(&mut literal).cast()).to_owned() }
+    }
+
+    /// # Safety
+    /// `block` came from `create` with this `T`, and outlives the result.
+    #[inline]
+    pub(crate) unsafe fn capture<'a>(block: BlockRef) -> &'a T {
+        // SAFETY: guaranteed by the caller.
+        unsafe { &(*block.0.cast::<Self>().as_ptr()).capture }
+    }
+
+    /// The runtime has copied the bytes, which is all that a move takes.
+    extern "C" fn moved(_to: BlockRef, _from: BlockRef) {}
+
+    unsafe extern "C" fn dispose(block: BlockRef) {
+        // SAFETY: the runtime calls this once, when the last reference has gone.
+        unsafe { ManuallyDrop::drop(&mut (*block.0.cast::<Self>().as_ptr()).capture) }
+    }
+}

@@ -1,0 +1,113 @@
+//! `<dispatch/object.h>`.
+
+use trainshed::Queue;
+use trainshed::raw::{self, Context, Destructor, Extras, Object};
+
+use crate::handle::{Any, Arg, with_object};
+use crate::work::Function;
+
+/// # Safety
+/// `function` may be called, from any thread, with the context that the result is given.
+pub(crate) unsafe fn destructor(function: Option<Function>) -> Option<Destructor> {
+    let function = function?;
+    // SAFETY: guaranteed by the caller.
+    Some(Box::new(move |context| unsafe { function(context) }))
+}
+
+/// Calls `change` unless the object is one that the whole process shares.
+fn with_own_extras(object: Any, change: impl FnOnce(&Extras)) {
+    with_object!(
+        object,
+        |object| if !object.is_immortal() {
+            change(object.extras());
+        },
+        ()
+    );
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_retain(object: Arg) {
+    // SAFETY: the caller's handle is alive.
+    let object = unsafe { object.any("dispatch_retain") };
+    with_object!(object, |object| raw::retain(&*object), ());
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_release(object: Arg) {
+    // SAFETY: the caller's handle is alive, and the caller gives up a reference.
+    unsafe {
+        let object = object.any("dispatch_release");
+        with_object!(object, |object| raw::release(object), ());
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_get_context(object: Arg) -> Context {
+    // SAFETY: the caller's handle is alive.
+    let object = unsafe { object.any("dispatch_get_context") };
+    with_object!(object, |object| object.extras().context(), Context::NULL)
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_set_context(object: Arg, context: Context) {
+    // SAFETY: the caller's handle is alive.
+    let object = unsafe { object.any("dispatch_set_context") };
+    with_own_extras(object, |extras| extras.set_context(context));
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_set_finalizer_f(object: Arg, finalizer: Option<Function>) {
+    // SAFETY: the caller's handle is alive, and its finalizer takes the context.
+    let (object, finalizer) = unsafe {
+        (
+            object.any("dispatch_set_finalizer_f"),
+            destructor(finalizer),
+        )
+    };
+    with_own_extras(object, |extras| extras.set_finalizer(finalizer));
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_set_target_queue(object: Arg, target: Arg) {
+    const CALL: &str = "dispatch_set_target_queue";
+    // SAFETY: the caller's handles are alive.
+    unsafe {
+        match object.any(CALL) {
+            Any::Queue(queue) => queue.set_target(target.optional_queue(CALL).as_deref()),
+            Any::Source(source) => source.set_target(&target.queue_or_default(CALL)),
+            other => with_own_extras(other, |extras| {
+                extras.set_finalizer_queue(Queue::clone(&target.queue_or_default(CALL)));
+            }),
+        }
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_activate(object: Arg) {
+    // SAFETY: the caller's handle is alive.
+    match unsafe { object.any("dispatch_activate") } {
+        Any::Queue(queue) => queue.activate(),
+        Any::Source(source) => source.activate(),
+        _ => {}
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_suspend(object: Arg) {
+    // SAFETY: the caller's handle is alive.
+    match unsafe { object.any("dispatch_suspend") } {
+        Any::Queue(queue) => raw::suspend(&queue),
+        Any::Source(source) => source.suspend(),
+        _ => {}
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_resume(object: Arg) {
+    // SAFETY: the caller's handle is alive.
+    match unsafe { object.any("dispatch_resume") } {
+        Any::Queue(queue) => raw::resume(&queue),
+        Any::Source(source) => source.resume(),
+        _ => {}
+    }
+}
