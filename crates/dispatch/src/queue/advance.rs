@@ -149,7 +149,8 @@ impl Queue {
             Access::Exclusive => {
                 // SAFETY: the caller is the owner.
                 let is_empty = unsafe { self.0.with_outbox(|outbox| outbox.next_tag().is_none()) };
-                if is_empty && self.0.state.try_release() {
+                // A waiter inherits the queue from an owner that may not have emptied the inbox.
+                if is_empty && self.0.inbox.is_empty() && self.0.state.try_release() {
                     Duty::None
                 } else {
                     Duty::Advance
