@@ -1,58 +1,75 @@
-//! A min-heap that says where its entries move, so that any of them can be removed.
+//! A min-heap whose entries are cancelled in place.
+//!
+//! Most timers are timeouts that never expire. Finding one's entry and closing the gap would miss
+//! the cache several times, so its owner merely disowns it. Disowned entries are dropped when they
+//! reach the top, or all at once when they far outnumber the rest.
 
-/// Four children make the heap half as deep as two, and lie side by side in memory.
-const ARITY: usize = 4;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
-pub(super) struct Heap<E>(Vec<E>);
+/// So few disowned entries are not worth a sweep.
+const SLACK: usize = 64;
+/// The most entries that the heap holds for each live one, beyond the slack.
+const BLOAT: usize = 4;
+
+pub(super) struct Heap<E> {
+    entries: BinaryHeap<Reverse<E>>,
+    live: usize,
+}
 
 impl<E: Copy + Ord> Heap<E> {
     pub(super) const fn new() -> Self {
-        Self(Vec::new())
+        Self {
+            entries: BinaryHeap::new(),
+            live: 0,
+        }
     }
 
+    /// An entry no later than the first live one. After [`prune`](Self::prune) it is that one.
     pub(super) fn first(&self) -> Option<&E> {
-        self.0.first()
+        self.entries.peek().map(|first| &first.0)
     }
 
     /// Makes room for one more entry, or says that there is no memory.
     pub(super) fn reserve(&mut self) -> bool {
-        self.0.try_reserve(1).is_ok()
+        self.entries.try_reserve(1).is_ok()
     }
 
-    pub(super) fn push(&mut self, entry: E, moved: impl FnMut(&E, usize)) {
-        self.0.push(entry);
-        self.place(entry, self.0.len() - 1, moved);
+    pub(super) fn push(&mut self, entry: E) {
+        self.entries.push(Reverse(entry));
+        self.live += 1;
     }
 
-    pub(super) fn remove(&mut self, position: usize, moved: impl FnMut(&E, usize)) {
+    /// Drops disowned entries from the top.
+    pub(super) fn prune(&mut self, is_live: impl Fn(&E) -> bool) {
+        while self.first().is_some_and(|first| !is_live(first)) {
+            self.entries.pop();
+        }
+    }
+
+    /// Removes the first entry, which is live.
+    pub(super) fn pop(&mut self) {
+        self.entries.pop();
+        self.live -= 1;
+        self.shrink();
+    }
+
+    /// Notes that one entry is no longer live.
+    pub(super) fn disown(&mut self, is_live: impl Fn(&E) -> bool) {
+        self.live -= 1;
+        if self.live == 0 {
+            self.entries.clear();
+        } else if self.entries.len() > BLOAT * self.live + SLACK {
+            self.entries.retain(|entry| is_live(&entry.0));
+        }
+        self.shrink();
+    }
+
+    fn shrink(&mut self) {
         const SMALL: usize = 4096;
-        self.0.swap_remove(position);
-        if let Some(&last) = self.0.get(position) {
-            self.place(last, position, moved);
-        }
-        if self.0.capacity() > 4 * self.0.len().max(SMALL) {
-            self.0.shrink_to(self.0.capacity() / 2);
-        }
-    }
-
-    /// Moves the hole at `at` up or down to where `entry` belongs, and fills it.
-    fn place(&mut self, entry: E, mut at: usize, mut moved: impl FnMut(&E, usize)) {
-        let entries = &mut self.0[..];
-        loop {
-            let parent = at.checked_sub(1).map(|before| before / ARITY);
-            let next = parent
-                .filter(|&parent| entry < entries[parent])
-                .or_else(|| {
-                    let children = ARITY * at + 1..entries.len().min(ARITY * (at + 1) + 1);
-                    let least = children.min_by_key(|&child| &entries[child]);
-                    least.filter(|&child| entries[child] < entry)
-                });
-            entries[at] = next.map_or(entry, |next| entries[next]);
-            moved(&entries[at], at);
-            match next {
-                Some(next) => at = next,
-                None => return,
-            }
+        let wanted = self.entries.len().max(SMALL);
+        if self.entries.capacity() > 4 * wanted {
+            self.entries.shrink_to(2 * wanted);
         }
     }
 }
@@ -69,19 +86,20 @@ mod tests {
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
-        /// Each number is pushed if it is absent, and removed if it is present.
+        /// Each number is pushed if it is absent, and disowned if it is present.
         #[test]
-        fn agrees_with_a_sorted_map(numbers in prop::collection::vec(any::<u8>(), 0..400)) {
-            let (mut heap, mut positions) = (Heap::new(), BTreeMap::new());
-            for number in numbers {
-                let position = positions.remove(&number);
-                let moved = |&entry: &u8, at| _ = positions.insert(entry, at);
-                match position {
-                    Some(position) => heap.remove(position, moved),
-                    None => heap.push(number, moved),
+        fn agrees_with_a_sorted_map(numbers in prop::collection::vec(0..24u8, 0..1000)) {
+            let (mut heap, mut live) = (Heap::new(), BTreeMap::new());
+            for (ticket, number) in numbers.into_iter().enumerate() {
+                if live.remove(&number).is_some() {
+                    heap.disown(|(number, ticket)| live.get(number) == Some(ticket));
+                    prop_assert!(heap.entries.len() <= BLOAT * live.len() + SLACK);
+                } else {
+                    live.insert(number, ticket);
+                    heap.push((number, ticket));
                 }
-                prop_assert_eq!(heap.first(), positions.keys().next());
-                prop_assert!(positions.iter().all(|(&entry, &at)| heap.0[at] == entry));
+                heap.prune(|(number, ticket)| live.get(number) == Some(ticket));
+                prop_assert_eq!(heap.first().map(|first| &first.0), live.keys().next());
             }
         }
     }

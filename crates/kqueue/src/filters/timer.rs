@@ -4,6 +4,7 @@
 //! point its missed periods are worked out. So one that is disabled or neglected causes no
 //! wake-ups. Deadlines are absolute, which makes the kernel follow steps of the wall clock.
 
+use std::num::NonZeroU32;
 use std::os::fd::{AsFd, AsRawFd};
 
 use nix::Result;
@@ -17,7 +18,6 @@ use crate::engine::{Key, Knote, Slab, Source, State, Tag};
 use crate::sys::Flags;
 
 const NEVER: u64 = u64::MAX;
-const NOT_IN_HEAP: u32 = u32::MAX;
 /// About a second. To merge wake-ups further would save nothing.
 const COARSEST_GRAIN: u32 = 30;
 const RETRY_NANOS: u64 = 10_000_000;
@@ -26,7 +26,8 @@ pub(crate) struct Schedule {
     deadline: u64,
     /// Zero if it expires only once.
     interval: u64,
-    position: u32,
+    /// That of its entry, while it is in the heap.
+    ticket: Option<NonZeroU32>,
     clock: Clock,
     /// Wake-ups are rounded up to a multiple of two to this power. Timers thus meet on the same
     /// instants without knowing of each other.
@@ -43,7 +44,7 @@ impl Schedule {
         Self {
             deadline: timer.deadline.nanos,
             interval,
-            position: NOT_IN_HEAP,
+            ticket: None,
             clock: timer.deadline.clock,
             grain: leeway.max(1).ilog2().min(COARSEST_GRAIN) as u8,
         }
@@ -68,7 +69,7 @@ impl Schedule {
 struct Entry {
     wake_up: u64,
     deadline: u64,
-    serial: u32,
+    ticket: NonZeroU32,
     index: u32,
 }
 
@@ -76,6 +77,7 @@ struct Entry {
 pub(crate) struct Timers {
     clocks: [Option<ClockTimers>; 3],
     changed: bool,
+    tickets: u32,
     /// Knotes to activate at the monotonic clock's `retry_at`.
     retries: Vec<Key>,
 }
@@ -104,11 +106,13 @@ impl Timers {
     }
 }
 
-fn record_position<T>(knotes: &mut Slab<Knote<T>>) -> impl FnMut(&Entry, usize) {
-    |entry, position| {
-        if let Source::Timer(schedule) = &mut knotes[entry.index].source {
-            schedule.position = position as u32;
+/// Whether an entry still stands for a timer. Tickets wrap, so the deadline has to match too.
+fn is_live<T>(knotes: &Slab<Knote<T>>) -> impl Fn(&Entry) -> bool {
+    |entry| match knotes.get(entry.index).map(|knote| &knote.source) {
+        Some(Source::Timer(schedule)) => {
+            schedule.ticket == Some(entry.ticket) && schedule.deadline == entry.deadline
         }
+        _ => false,
     }
 }
 
@@ -158,12 +162,9 @@ impl<T: Clone> State<T> {
     }
 
     pub(crate) fn detach_timer(&mut self, schedule: &Schedule) {
-        if schedule.position != NOT_IN_HEAP {
+        if schedule.ticket.is_some() {
             let heap = &mut self.timers.on(schedule.clock).heap;
-            heap.remove(
-                schedule.position as usize,
-                record_position(&mut self.knotes),
-            );
+            heap.disown(is_live(&self.knotes));
         }
     }
 
@@ -180,15 +181,17 @@ impl<T: Clone> State<T> {
     }
 
     fn schedule(&mut self, index: u32) {
-        if let Source::Timer(schedule) = &self.knotes[index].source {
+        if let Source::Timer(schedule) = &mut self.knotes[index].source {
+            let ticket = NonZeroU32::MIN.saturating_add(self.timers.tickets);
+            self.timers.tickets = self.timers.tickets.wrapping_add(1);
+            schedule.ticket = Some(ticket);
             let entry = Entry {
                 wake_up: schedule.wake_up(),
                 deadline: schedule.deadline,
-                serial: self.key(index).serial.get(),
+                ticket,
                 index,
             };
-            let heap = &mut self.timers.on(schedule.clock).heap;
-            heap.push(entry, record_position(&mut self.knotes));
+            self.timers.on(schedule.clock).heap.push(entry);
         }
     }
 
@@ -219,15 +222,16 @@ impl<T: Clone> State<T> {
                 }
             }
         }
-        while let heap = &mut self.timers.on(clock).heap
-            && let Some(&Entry {
-                deadline, index, ..
-            }) = heap.first()
-            && deadline <= now
-        {
-            heap.remove(0, record_position(&mut self.knotes));
+        loop {
+            let heap = &mut self.timers.on(clock).heap;
+            heap.prune(is_live(&self.knotes));
+            let Some(&Entry { index, .. }) = heap.first().filter(|first| first.deadline <= now)
+            else {
+                return;
+            };
+            heap.pop();
             if let Source::Timer(schedule) = &mut self.knotes[index].source {
-                schedule.position = NOT_IN_HEAP;
+                schedule.ticket = None;
             }
             self.activate(index);
         }
@@ -241,7 +245,10 @@ impl<T: Clone> State<T> {
             return;
         }
         for clock in [Clock::Monotonic, Clock::Boot, Clock::Wall] {
-            if let Some(timers) = &self.timers.clocks[clock as usize] {
+            if let Some(timers) = &mut self.timers.clocks[clock as usize] {
+                if self.exposed {
+                    timers.heap.prune(is_live(&self.knotes));
+                }
                 let next = timers.next_wake_up();
                 if next < timers.armed_for || self.exposed && next != timers.armed_for {
                     self.arm(clock);
