@@ -12,13 +12,15 @@ mod queue;
 mod registry;
 mod semaphore;
 mod source;
+mod suspension;
 mod work_item;
 
 pub use dump::dump;
 pub use group::{Group, GroupEntry};
-pub use queue::{Builder, MainLoop, Queue, Suspension};
+pub use queue::{Builder, MainLoop, Queue};
 pub use semaphore::{Permit, Semaphore};
-pub use source::{Merge, Pressure, Schedule};
+pub use source::{Event, Merge, Pressure, Schedule, Source, kind};
+pub use suspension::Suspension;
 pub use trainshed_kqueue::VnodeNotes;
 pub use trainshed_linux::clock::{Clock, Deadline};
 pub use trainshed_workqueue::{Barrier, BarrierWaitResult, Qos, blocking, parallelism};

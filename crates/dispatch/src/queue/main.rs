@@ -86,7 +86,18 @@ impl Mailbox {
 
 /// Runs the items of [`Queue::main`], for ever or as part of another event loop.
 ///
-/// A loop waits for the descriptor to become readable, then calls [`MainLoop::run_ready`].
+/// A loop waits for the descriptor to become readable, then calls [`MainLoop::run_ready`]. With
+/// the `mio` feature, this is a `mio::event::Source`.
+///
+/// ```standalone_crate
+/// use trainshed::{MainLoop, Qos, Queue};
+///
+/// Queue::global(Qos::Default).spawn(|| {
+///     let status = 6 * 7 - 42;
+///     Queue::main().spawn(move || std::process::exit(status));
+/// });
+/// MainLoop::run();
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct MainLoop(&'static EventFd);
 
@@ -152,5 +163,29 @@ impl MainLoop {
 impl AsFd for MainLoop {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
+    }
+}
+
+/// After a readable event, call [`MainLoop::run_ready`].
+#[cfg(feature = "mio")]
+mod source {
+    use std::io::Result;
+    use std::os::fd::AsRawFd;
+
+    use mio::unix::SourceFd;
+    use mio::{Interest, Registry, Token};
+
+    impl mio::event::Source for super::MainLoop {
+        fn register(&mut self, to: &Registry, token: Token, interest: Interest) -> Result<()> {
+            SourceFd(&self.0.as_raw_fd()).register(to, token, interest)
+        }
+
+        fn reregister(&mut self, to: &Registry, token: Token, interest: Interest) -> Result<()> {
+            SourceFd(&self.0.as_raw_fd()).reregister(to, token, interest)
+        }
+
+        fn deregister(&mut self, from: &Registry) -> Result<()> {
+            SourceFd(&self.0.as_raw_fd()).deregister(from)
+        }
     }
 }

@@ -27,7 +27,6 @@ use inner::{Flavor, Inner, UNLIMITED};
 
 pub use builder::Builder;
 pub use main::MainLoop;
-pub use suspend::Suspension;
 
 /// Whether an item may overlap with others of its queue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

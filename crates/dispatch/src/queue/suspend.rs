@@ -3,17 +3,7 @@
 use super::Queue;
 use super::inner::Flavor;
 use crate::object::{Object, misuse};
-
-/// Keeps a queue from starting items until it is dropped. See [`Queue::suspend`].
-#[derive(Debug)]
-#[must_use = "the queue resumes as soon as this is dropped"]
-pub struct Suspension(Queue);
-
-impl Drop for Suspension {
-    fn drop(&mut self) {
-        resume(&self.0);
-    }
-}
+use crate::suspension::Suspension;
 
 impl Queue {
     /// Starts no more items until the guard is dropped. Those that are running go on.
@@ -30,8 +20,7 @@ impl Queue {
     /// receive.recv().unwrap();
     /// ```
     pub fn suspend(&self) -> Suspension {
-        suspend(self);
-        Suspension(self.clone())
+        Suspension::of_queue(self)
     }
 
     /// Starts a queue that was built [`inactive`](super::Builder::inactive). Others ignore it.

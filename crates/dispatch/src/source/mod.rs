@@ -1,12 +1,17 @@
 //! Sources: handlers that run on a queue when something happens.
 
 mod delivery;
+mod gate;
+pub mod kind;
 mod pressure;
 pub(crate) mod raw;
 mod schedule;
+mod typed;
 mod watch;
 
+pub(crate) use gate::Gate;
 pub use pressure::Pressure;
 pub use raw::{Handler, RawSource};
 pub use schedule::Schedule;
+pub use typed::{Event, Source};
 pub use watch::{Merge, Watch};
