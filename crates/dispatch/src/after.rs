@@ -67,9 +67,13 @@ fn schedule(when: Deadline, delayed: &Arc<dyn Expire>) -> io::Result<()> {
         delayed.expire();
         return Ok(());
     }
-    let timer = Timer::at(when).leeway((delay / LEEWAY_DIVISOR).min(MOST_LEEWAY));
     let token = Token::After(delayed.clone());
     events::kqueue()?
-        .add(Filter::Timer(timer), Mode::ONESHOT, token)
+        .add(timer(when, delay), Mode::ONESHOT, token)
         .map(drop)
+}
+
+/// The timer for `when`, which is `delay` from now.
+pub(crate) fn timer(when: Deadline, delay: Duration) -> Filter<'static> {
+    Filter::Timer(Timer::at(when).leeway((delay / LEEWAY_DIVISOR).min(MOST_LEEWAY)))
 }

@@ -11,6 +11,7 @@ use trainshed_linux::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use trainshed_workqueue::runtime::{self, Job, Latch};
 use triomphe::Arc;
 
+use crate::future::Bell;
 use crate::object::{Extras, Header, Kind, Object, misuse};
 use crate::queue::{Access, Queue};
 
@@ -39,6 +40,7 @@ impl State {
 enum Action {
     Submit(Queue, Access, Job),
     Wake(std::sync::Arc<Latch>),
+    Ring(std::sync::Arc<Bell>),
 }
 
 struct Watcher {
@@ -164,15 +166,46 @@ impl Group {
         }
         let emptied = std::sync::Arc::new(Latch::default());
         self.watch(Action::Wake(emptied.clone()));
-        emptied.sleep(deadline)
-            || {
-                let is_mine = |action: &Action| matches!(action, Action::Wake(latch) if std::sync::Arc::ptr_eq(latch, &emptied));
-                self.0
-                    .watchers
-                    .lock()
-                    .retain(|watcher| !is_mine(&watcher.action));
-                emptied.is_set()
+        emptied.sleep(deadline) || {
+            self.unwatch(&Action::Wake(emptied.clone()));
+            emptied.is_set()
+        }
+    }
+
+    /// Completes once the group is empty, on any executor. It starts to watch when first polled.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() {
+    /// use trainshed::{Group, Qos, Queue};
+    ///
+    /// let (group, (send, receive)) = (Group::new(), std::sync::mpsc::channel());
+    /// group.spawn(Queue::global(Qos::Default), move || send.send(42).unwrap());
+    /// group.emptied().await;
+    /// assert_eq!(receive.try_recv(), Ok(42));
+    /// # }
+    /// ```
+    pub async fn emptied(&self) {
+        struct Watching<'a>(&'a Group, Action);
+        impl Drop for Watching<'_> {
+            fn drop(&mut self) {
+                self.0.unwatch(&self.1);
             }
+        }
+        let bell = std::sync::Arc::<Bell>::default();
+        let _watching = Watching(self, Action::Ring(bell.clone()));
+        self.watch(Action::Ring(bell.clone()));
+        bell.rung().await;
+    }
+
+    /// Withdraws a waiter that has given up.
+    fn unwatch(&self, action: &Action) {
+        let mut watchers = self.0.watchers.lock();
+        watchers.retain(|watcher| match (&watcher.action, action) {
+            (Action::Wake(theirs), Action::Wake(mine)) => !std::sync::Arc::ptr_eq(theirs, mine),
+            (Action::Ring(theirs), Action::Ring(mine)) => !std::sync::Arc::ptr_eq(theirs, mine),
+            _ => true,
+        });
     }
 
     fn watch(&self, action: Action) {
@@ -202,15 +235,17 @@ impl Group {
             self.0.state.fetch_and(!State::WATCHED, Relaxed);
         }
         // Items are queued before any waiter returns, and under the lock to keep their order.
-        let mut latches = Vec::new();
+        let (mut latches, mut bells) = (Vec::new(), Vec::new());
         for watcher in due {
             match watcher.action {
                 Action::Submit(queue, access, job) => queue.spawn_job(access, job),
                 Action::Wake(latch) => latches.push(latch),
+                Action::Ring(bell) => bells.push(bell),
             }
         }
         drop(watchers);
         latches.iter().for_each(|latch| latch.set());
+        bells.iter().for_each(|bell| bell.ring());
     }
 }
 

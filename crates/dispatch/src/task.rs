@@ -1,0 +1,132 @@
+//! Queues as executors.
+
+use std::fmt;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker};
+
+use async_task::Runnable;
+use trainshed_workqueue::runtime::Latch;
+
+use crate::Queue;
+use crate::queue::Access;
+
+impl Queue {
+    /// Runs `future` on this queue. Each poll is an item, so on a serial queue other items run
+    /// only where the future awaits.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    /// use trainshed::{Qos, Queue};
+    ///
+    /// let task = Queue::serial("example").spawn_future(async {
+    ///     trainshed::sleep(Duration::from_millis(1)).await;
+    ///     Queue::global(Qos::Utility).run(|| 6 * 7).await
+    /// });
+    /// assert_eq!(task.wait(), 42);
+    /// ```
+    pub fn spawn_future<F>(&self, future: F) -> Task<F::Output>
+    where
+        F: Future<Output: Send> + Send + 'static,
+    {
+        self.start_task(Access::Shared, future)
+    }
+
+    /// Queues `item` now, like [`Queue::spawn`], for a result that any executor can await.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() {
+    /// let disk = trainshed::Queue::serial("disk");
+    /// let root = disk.run(|| std::fs::metadata("/")).await;
+    /// assert!(root.unwrap().is_dir());
+    /// # }
+    /// ```
+    pub fn run<R: Send + 'static>(&self, item: impl FnOnce() -> R + Send + 'static) -> Task<R> {
+        self.start_task(Access::Shared, async { item() })
+    }
+
+    /// Like [`Queue::run`], but `item` runs alone.
+    pub fn run_barrier<R: Send + 'static>(
+        &self,
+        item: impl FnOnce() -> R + Send + 'static,
+    ) -> Task<R> {
+        self.start_task(Access::Exclusive, async { item() })
+    }
+
+    fn start_task<F>(&self, access: Access, future: F) -> Task<F::Output>
+    where
+        F: Future<Output: Send> + Send + 'static,
+    {
+        let queue = self.clone();
+        let schedule = move |runnable: Runnable| queue.spawn_as(access, move || _ = runnable.run());
+        let builder = async_task::Builder::new().propagate_panic(true);
+        let (runnable, task) = builder.spawn(move |()| future, schedule);
+        runnable.schedule();
+        Task(Some(task))
+    }
+}
+
+/// The result of [`Queue::run`] or [`Queue::spawn_future`], to await on any executor.
+///
+/// If the work panics, the panic goes on in whoever awaits it. If this is dropped, the work goes on
+/// alone, as any item does.
+pub struct Task<T>(
+    /// `None` only while it is being dropped.
+    Option<async_task::Task<T>>,
+);
+
+impl<T> Task<T> {
+    /// Blocks until the result is there. The caller must not hold the queue that is to produce it.
+    pub fn wait(mut self) -> T {
+        struct Finished(Latch);
+        impl Wake for Finished {
+            fn wake(self: Arc<Self>) {
+                self.0.set();
+            }
+        }
+        loop {
+            let finished = Arc::new(Finished(Latch::default()));
+            let waker = Waker::from(finished.clone());
+            if let Poll::Ready(result) = Pin::new(&mut self).poll(&mut Context::from_waker(&waker))
+            {
+                return result;
+            }
+            finished.0.wait(None);
+        }
+    }
+
+    /// Whether the work has ended, so that awaiting it would not wait.
+    pub fn is_finished(&self) -> bool {
+        self.0.as_ref().is_none_or(async_task::Task::is_finished)
+    }
+
+    /// Gives the work up: no poll starts after this, and the future or closure is dropped on its queue.
+    pub fn cancel(mut self) {
+        self.0 = None;
+    }
+}
+
+impl<T> Future for Task<T> {
+    type Output = T;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<T> {
+        Pin::new(self.0.as_mut().expect("the task has not been dropped")).poll(context)
+    }
+}
+
+impl<T> Drop for Task<T> {
+    fn drop(&mut self) {
+        if let Some(task) = self.0.take() {
+            task.detach();
+        }
+    }
+}
+
+impl<T> fmt::Debug for Task<T> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Task")
+            .field("is_finished", &self.is_finished())
+            .finish()
+    }
+}
