@@ -1,7 +1,47 @@
-//! Grand Central Dispatch for Linux.
+//! Grand Central Dispatch for Linux: queues of closures and futures, on one shared pool of threads.
+//!
+//! A serial [`Queue`] takes the place of a thread or a lock, and costs about a hundred bytes. The
+//! pool keeps one thread running for each CPU and replaces those that block, so an item may do
+//! blocking I/O. There is no runtime to start or to pass around.
+//!
+//! ```
+//! use trainshed::{Isolated, Qos, Queue};
+//!
+//! let lines = ["one fish", "two fish", "red fish blue fish"];
+//! let words = Isolated::new(&Queue::serial("words"), 0);
+//! Queue::global(Qos::Default).apply(lines.len(), |index| {
+//!     let count = lines[index].split(' ').count();
+//!     words.spawn_write(move |words| *words += count);
+//! });
+//! assert_eq!(words.read(|words| *words), 8);
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | run a closure later, or in its turn | [`Queue::spawn`], [`Queue::spawn_after`], [`Queue::sync`] |
+//! | work in parallel on borrowed data | [`Queue::apply`], [`scope`] |
+//! | keep state without a lock | [`Isolated`] |
+//! | wait for work, or limit it | [`Group`], [`Semaphore`], [`Barrier`] |
+//! | handle timers, descriptors, signals, files and processes | [`Source`] |
+//! | run a future, or await a closure | [`Queue::spawn_future`], [`Queue::run`] |
+//! | await an event on any executor | [`sleep`], [`readable`], [`writable`], [`Group::emptied`] |
+//! | run items on the main thread | [`Queue::main`], [`MainLoop`] |
+//! | see why a program hangs | [`dump`] |
+//!
+//! # Panics
+//!
+//! A panic goes to whoever waits for the closure: the caller of [`Queue::sync`], [`Queue::apply`]
+//! or [`scope`], or the holder of a [`Task`]. If nobody does, the panic hook's report is all, and
+//! the queue, the source and the pool carry on. Nothing is poisoned.
+//!
+//! # Features
+//!
+//! - `mio`: [`MainLoop`] and `trainshed_kqueue::Kqueue` can be registered in a `mio::Poll`.
 
 mod after;
 mod apply;
+#[cfg(doctest)]
+mod bounds;
 mod depth;
 mod dump;
 mod events;
@@ -17,6 +57,7 @@ mod semaphore;
 mod source;
 mod suspension;
 mod task;
+mod unwind;
 mod work_item;
 
 pub use dump::dump;
