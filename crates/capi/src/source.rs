@@ -3,7 +3,7 @@
 use std::ptr;
 use std::time::Duration;
 
-use trainshed::raw::{Handler, Object, RawSource, Watch};
+use trainshed::raw::{Handler, Occasion, RawSource, Watch};
 use trainshed::{Merge, Pressure, Schedule, VnodeNotes};
 
 use crate::blocks_runtime::BlockRef;
@@ -92,7 +92,7 @@ unsafe extern "C" fn dispatch_source_create(
 }
 
 macro_rules! export_handler_setters {
-    ($($with_block:ident / $with_function:ident => $set:ident;)*) => {$(
+    ($($with_block:ident / $with_function:ident => $occasion:ident;)*) => {$(
         #[unsafe(no_mangle)]
         unsafe extern "C" fn $with_block(source: Arg, block: Option<BlockRef>) {
             // SAFETY: the caller's handle and block are alive, and the handler keeps the copy so.
@@ -101,7 +101,7 @@ macro_rules! export_handler_setters {
                     let block = block.to_owned();
                     Box::new(move |_| block.as_ref().call())
                 });
-                source.get::<RawSource>(stringify!($with_block)).$set(handler);
+                source.get::<RawSource>(stringify!($with_block)).set_handler(Occasion::$occasion, handler);
             }
         }
 
@@ -109,10 +109,8 @@ macro_rules! export_handler_setters {
         unsafe extern "C" fn $with_function(source: Arg, function: Option<Function>) {
             // SAFETY: the caller's handle is alive, and its function takes the source's context.
             unsafe {
-                let handler = function.map(|function| -> Handler {
-                    Box::new(move |source| function(source.extras().context()))
-                });
-                source.get::<RawSource>(stringify!($with_function)).$set(handler);
+                let source = source.get::<RawSource>(stringify!($with_function));
+                source.set_function(Occasion::$occasion, function);
             }
         }
     )*};
@@ -120,9 +118,9 @@ macro_rules! export_handler_setters {
 
 export_handler_setters! {
     dispatch_source_set_registration_handler / dispatch_source_set_registration_handler_f
-        => set_registration_handler;
-    dispatch_source_set_event_handler / dispatch_source_set_event_handler_f => set_event_handler;
-    dispatch_source_set_cancel_handler / dispatch_source_set_cancel_handler_f => set_cancel_handler;
+        => Registration;
+    dispatch_source_set_event_handler / dispatch_source_set_event_handler_f => Event;
+    dispatch_source_set_cancel_handler / dispatch_source_set_cancel_handler_f => Cancellation;
 }
 
 #[unsafe(no_mangle)]

@@ -82,6 +82,6 @@ pub mod raw {
     pub use crate::queue::Access;
     pub use crate::queue::frame::{current, current_root, running_on, specific};
     pub use crate::queue::suspend::{resume, suspend};
-    pub use crate::source::{Handler, RawSource, Watch};
+    pub use crate::source::{Handler, Occasion, RawSource, Watch};
     pub use crate::work_item::WorkItem;
 }

@@ -5,6 +5,8 @@
 //! lock, and settles again. So handlers never overlap and nothing follows the cancel handler. The
 //! knote is deleted when the source is cancelled, before that handler can be due.
 
+use std::mem::{self, ManuallyDrop};
+use std::num::NonZeroI32;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::{fmt, io};
@@ -13,8 +15,10 @@ use trainshed_kqueue::{Filter, Key, Kqueue, Mode};
 use trainshed_linux::sync::MutexGuard;
 use trainshed_workqueue::runtime::{self, Latch};
 
-use super::{Handler, RawSource, Schedule, Watch, pressure};
+use super::handler::Callee;
+use super::{Occasion, RawSource, Schedule, Watch, pressure};
 use crate::events::{self, Token};
+use crate::object::Object;
 use crate::queue::{Queue, frame};
 
 /// In place of a byte count that nobody has asked for yet.
@@ -34,40 +38,35 @@ enum Registration {
     None,
     Knote(&'static Kqueue<Token>, Key),
     /// Other sources watch on this one's behalf.
-    Feeders(Box<[RawSource]>),
+    Feeders(triomphe::ThinArc<(), RawSource>),
 }
 
 pub(super) struct State {
+    /// It does not change while a job is out.
     pub(super) target: Queue,
+    next_target: Option<Queue>,
     pub(super) life: Life,
     pub(super) active: bool,
     pub(super) suspensions: u32,
     /// A job is on the target queue, or running.
     scheduled: bool,
     /// The thread that is inside a handler.
-    pub(super) running_on: Option<i32>,
+    pub(super) running_on: Option<NonZeroI32>,
     pub(super) handler_returned: Option<Arc<Latch>>,
     registration: Registration,
     /// Whether the source has managed to start watching.
     is_registered: bool,
     pub(super) schedule: Option<Schedule>,
-    pub(super) on_registration: Option<Handler>,
-    /// The job takes this out while it runs, and puts it back unless it has been changed.
-    pub(super) on_event: Option<Handler>,
+    /// The job takes the event handler out while it runs, and puts it back unless it has changed.
+    callees: [Callee; 3],
     pub(super) event_handler_changed: bool,
-    pub(super) on_cancel: Option<Handler>,
-}
-
-enum Step {
-    Register,
-    Deliver,
-    Finish,
 }
 
 impl State {
     pub(super) fn new(target: Queue) -> Self {
         Self {
             target,
+            next_target: None,
             life: Life::Watching,
             active: false,
             suspensions: 0,
@@ -77,10 +76,25 @@ impl State {
             registration: Registration::None,
             is_registered: false,
             schedule: None,
-            on_registration: None,
-            on_event: None,
+            callees: Default::default(),
             event_handler_changed: false,
-            on_cancel: None,
+        }
+    }
+
+    pub(super) fn callee(&mut self, occasion: Occasion) -> &mut Callee {
+        &mut self.callees[occasion as usize]
+    }
+
+    fn has_callee(&self, occasion: Occasion) -> bool {
+        self.callees[occasion as usize].is_set()
+    }
+
+    /// Returns a queue to be dropped outside the lock.
+    pub(super) fn retarget(&mut self, target: Queue) -> Option<Queue> {
+        if self.scheduled {
+            self.next_target.replace(target)
+        } else {
+            Some(mem::replace(&mut self.target, target))
         }
     }
 }
@@ -112,7 +126,9 @@ impl RawSource {
                 }
             }
             (Registration::None, None, Watch::MemoryPressure(levels)) => {
-                state.registration = Registration::Feeders(pressure::feed(self, levels)?.into());
+                let feeders = pressure::feed(self, levels)?.into_iter();
+                state.registration =
+                    Registration::Feeders(triomphe::ThinArc::from_header_and_iter((), feeders));
             }
             _ => {}
         }
@@ -128,57 +144,55 @@ impl RawSource {
         }
     }
 
-    fn next_step(&self, state: &State) -> Option<Step> {
+    fn next_occasion(&self, state: &State) -> Option<Occasion> {
         match state.life {
             _ if !state.active || state.suspensions > 0 => None,
             Life::Finished => None,
-            Life::Cancelled | Life::Abandoned => Some(Step::Finish),
-            Life::Watching if state.on_registration.is_some() && state.is_registered => {
-                Some(Step::Register)
+            Life::Cancelled | Life::Abandoned => Some(Occasion::Cancellation),
+            Life::Watching if state.has_callee(Occasion::Registration) && state.is_registered => {
+                Some(Occasion::Registration)
             }
-            Life::Watching => (state.on_event.is_some() && self.0.pending.load(Relaxed) != 0)
-                .then_some(Step::Deliver),
+            Life::Watching => Some(Occasion::Event)
+                .filter(|&event| state.has_callee(event) && self.0.pending.load(Relaxed) != 0),
         }
     }
 
     /// Unlocks, and submits the job if one is due. A handler may free the source from then on.
     pub(super) fn settle(&self, mut state: MutexGuard<'_, State>) {
-        if state.scheduled || self.next_step(&state).is_none() {
+        if state.scheduled || self.next_occasion(&state).is_none() {
             return;
         }
         state.scheduled = true;
-        let (source, target) = (self.clone(), state.target.clone());
+        let source = self.clone();
+        // Many sources share a target, so its count of references is better left alone.
+        // SAFETY: the source keeps this target until the job runs, which is all that `spawn` needs.
+        let target = ManuallyDrop::new(unsafe { std::ptr::read(&state.target) });
         drop(state);
-        let address = target.address();
-        target.spawn(move || source.run(address));
+        target.spawn(move || source.run());
     }
 
-    /// Takes the next step, provided that the target is still the queue at `target_address`.
-    fn run(&self, target_address: usize) {
+    /// Calls the handler that is due, unless that is for another target to do.
+    fn run(&self) {
         let mut state = self.lock();
-        let step = self
-            .next_step(&state)
-            .filter(|_| state.target.address() == target_address);
-        let mut spent: [Option<Handler>; 3] = Default::default();
-        match step {
+        let occasion = self.next_occasion(&state);
+        let mut spent: [Callee; 3] = Default::default();
+        match occasion.filter(|_| state.next_target.is_none()) {
             None => {}
-            Some(Step::Register) => {
-                spent[0] = state.on_registration.take();
+            Some(Occasion::Registration) => {
+                spent[0] = mem::take(state.callee(Occasion::Registration));
                 state = self.call(state, &mut spent[0]);
             }
-            Some(Step::Deliver) => state = self.deliver(state, &mut spent[0]),
-            Some(Step::Finish) => {
-                spent = [
-                    state.on_cancel.take(),
-                    state.on_event.take(),
-                    state.on_registration.take(),
-                ];
-                if std::mem::replace(&mut state.life, Life::Finished) == Life::Cancelled {
-                    state = self.call(state, &mut spent[0]);
+            Some(Occasion::Event) => state = self.deliver(state, &mut spent[0]),
+            Some(Occasion::Cancellation) => {
+                spent = mem::take(&mut state.callees);
+                if mem::replace(&mut state.life, Life::Finished) == Life::Cancelled {
+                    state = self.call(state, &mut spent[Occasion::Cancellation as usize]);
                 }
             }
         }
         state.scheduled = false;
+        let next_target = state.next_target.take();
+        let _previous = next_target.map(|target| state.retarget(target));
         self.settle(state);
     }
 
@@ -186,7 +200,7 @@ impl RawSource {
     fn deliver<'a>(
         &'a self,
         mut state: MutexGuard<'a, State>,
-        spent: &mut Option<Handler>,
+        spent: &mut Callee,
     ) -> MutexGuard<'a, State> {
         let watch = self.0.watch;
         let mut data = self.0.pending.swap(0, Acquire);
@@ -203,10 +217,10 @@ impl RawSource {
                 Relaxed,
             );
             state.event_handler_changed = false;
-            *spent = state.on_event.take();
+            *spent = mem::take(state.callee(Occasion::Event));
             state = self.call(state, spent);
             if !state.event_handler_changed {
-                state.on_event = spent.take();
+                *state.callee(Occasion::Event) = mem::take(spent);
             }
         }
         match state.registration {
@@ -220,12 +234,14 @@ impl RawSource {
     fn call<'a>(
         &'a self,
         mut state: MutexGuard<'a, State>,
-        handler: &mut Option<Handler>,
+        callee: &mut Callee,
     ) -> MutexGuard<'a, State> {
-        let Some(handler) = handler else { return state };
-        state.running_on = Some(frame::thread_id());
+        if !callee.is_set() {
+            return state;
+        }
+        state.running_on = NonZeroI32::new(frame::thread_id());
         drop(state);
-        runtime::contain(|| handler(self));
+        runtime::contain(|| callee.call(self, self.extras().context()));
         let mut state = self.lock();
         state.running_on = None;
         if let Some(latch) = state.handler_returned.take() {
@@ -238,10 +254,10 @@ impl RawSource {
 impl State {
     /// The knote's token is never the last handle, since the caller has one.
     fn unregister(&mut self) {
-        match std::mem::replace(&mut self.registration, Registration::None) {
+        match mem::replace(&mut self.registration, Registration::None) {
             Registration::None => {}
             Registration::Knote(kqueue, key) => drop(kqueue.delete(key)),
-            Registration::Feeders(feeders) => feeders.iter().for_each(RawSource::cancel),
+            Registration::Feeders(feeders) => feeders.slice.iter().for_each(RawSource::cancel),
         }
     }
 }

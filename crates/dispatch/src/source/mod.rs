@@ -2,6 +2,7 @@
 
 mod delivery;
 mod gate;
+mod handler;
 pub mod kind;
 mod pressure;
 pub(crate) mod raw;
@@ -10,8 +11,9 @@ mod typed;
 mod watch;
 
 pub(crate) use gate::Gate;
+pub use handler::{Handler, Occasion};
 pub use pressure::Pressure;
-pub use raw::{Handler, RawSource};
+pub use raw::RawSource;
 pub use schedule::Schedule;
 pub use typed::{Event, Source};
 pub use watch::{Merge, Watch};

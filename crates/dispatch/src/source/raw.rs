@@ -11,16 +11,14 @@ use trainshed_workqueue::runtime::Latch;
 use triomphe::Arc;
 
 use super::delivery::{Life, State, UNMEASURED};
-use super::{Schedule, Watch};
+use super::handler::{Callee, Function};
+use super::{Handler, Occasion, Schedule, Watch};
 use crate::events;
 use crate::object::{Extras, Header, Kind, Object, misuse};
 use crate::queue::{Queue, frame};
 use crate::registry::{Listed, Registry, Slot};
 
 pub(crate) static SOURCES: Registry<Inner> = Registry::new();
-
-/// What a source calls. No two of its handlers ever run at once.
-pub type Handler = Box<dyn FnMut(&RawSource) + Send>;
 
 #[repr(C)]
 pub struct Inner {
@@ -87,32 +85,34 @@ impl RawSource {
         self.0.mask
     }
 
-    /// Sets what runs when something has happened. Events wait while there is no such handler.
+    /// Sets what runs on `occasion`.
+    pub fn set_handler(&self, occasion: Occasion, handler: Option<Handler>) {
+        self.replace_callee(occasion, handler.into());
+    }
+
+    /// Like [`set_handler`](Self::set_handler), for a C function.
+    ///
+    /// # Safety
+    /// `function` may be called with the source's context.
+    pub unsafe fn set_function(&self, occasion: Occasion, function: Option<Function>) {
+        self.replace_callee(occasion, Callee::Function(function));
+    }
+
+    /// Sets the handler for [`Occasion::Event`].
     pub fn set_event_handler(&self, handler: Option<Handler>) {
-        self.replace_handler(handler, |state| {
-            state.event_handler_changed = true;
-            &mut state.on_event
-        });
+        self.set_handler(Occasion::Event, handler);
     }
 
-    /// Sets what runs first, once the source is watching.
-    pub fn set_registration_handler(&self, handler: Option<Handler>) {
-        self.replace_handler(handler, |state| &mut state.on_registration);
-    }
-
-    /// Sets what runs last, once the source is cancelled and its descriptor is safe to close.
+    /// Sets the handler for [`Occasion::Cancellation`].
     pub fn set_cancel_handler(&self, handler: Option<Handler>) {
-        self.replace_handler(handler, |state| &mut state.on_cancel);
+        self.set_handler(Occasion::Cancellation, handler);
     }
 
-    fn replace_handler(
-        &self,
-        mut handler: Option<Handler>,
-        place: impl FnOnce(&mut State) -> &mut Option<Handler>,
-    ) {
+    fn replace_callee(&self, occasion: Occasion, mut callee: Callee) {
         let mut state = self.lock();
         if state.life != Life::Finished {
-            std::mem::swap(place(&mut state), &mut handler);
+            state.event_handler_changed |= occasion == Occasion::Event;
+            std::mem::swap(state.callee(occasion), &mut callee);
         }
         // This unlocks, so the old handler is dropped outside the lock.
         self.settle(state);
@@ -120,7 +120,7 @@ impl RawSource {
 
     /// Sets the queue that later handler calls run on.
     pub fn set_target(&self, target: &Queue) {
-        let _previous = std::mem::replace(&mut self.lock().target, target.clone());
+        let _previous = self.lock().retarget(target.clone());
     }
 
     /// Gives a timer source a new schedule or none, and forgets expiries that were not delivered.
@@ -270,7 +270,7 @@ impl RawSource {
             .get_or_insert_with(Default::default)
             .clone();
         drop(state);
-        if thread == frame::thread_id() {
+        if thread.get() == frame::thread_id() {
             misuse(
                 "dispatch_source_cancel_and_wait",
                 "deadlock: called from the source's own handler",
