@@ -25,7 +25,7 @@ DISPATCH_EXPORT const dispatch_function_t _dispatch_data_destructor_munmap;
 
 DISPATCH_EXPORT size_t dispatch_data_get_size(dispatch_data_t data);
 
-/* The bytes of `first`, then those of `second`. */
+/* The bytes of `first`, then those of `second`. NULL if the size overflows. */
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_data_t dispatch_data_create_concat(
     dispatch_data_t first, dispatch_data_t second);
 
@@ -34,7 +34,7 @@ DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_data_t dispatch_data_create_subran
     dispatch_data_t data, size_t offset, size_t length);
 
 /* The same bytes in one region, copied if need be. `*buffer` is valid until the
- * result is released. Either pointer may be NULL. */
+ * result is released. Either pointer may be NULL. NULL if memory runs out. */
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_data_t dispatch_data_create_map(dispatch_data_t data,
     const void **buffer, size_t *size);
 

@@ -48,6 +48,14 @@ DISPATCH_EXPORT void dispatch_source_cancel_and_wait(dispatch_source_t source);
 
 /* <dispatch/data.h> and <dispatch/io.h>, with functions in place of blocks */
 
+/* One more stock destructor, for a buffer that lasts for ever. */
+#define DISPATCH_DATA_DESTRUCTOR_NONE (_dispatch_data_destructor_none)
+#ifdef __BLOCKS__
+DISPATCH_EXPORT const dispatch_block_t _dispatch_data_destructor_none;
+#else
+DISPATCH_EXPORT const dispatch_function_t _dispatch_data_destructor_none;
+#endif
+
 /* The destructor is a stock one, or is called with `buffer`. */
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_data_t dispatch_data_create_f(const void *buffer,
     size_t size, dispatch_queue_t queue, dispatch_function_t destructor);

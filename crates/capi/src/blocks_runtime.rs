@@ -10,6 +10,7 @@ use std::ptr::NonNull;
 use trainshed_linux::report;
 
 const HAS_COPY_DISPOSE: c_int = 1 << 25;
+const IS_GLOBAL: c_int = 1 << 28;
 
 // Stable Rust cannot declare a weak symbol.
 std::arch::global_asm!(
@@ -117,6 +118,30 @@ impl Drop for Block {
     fn drop(&mut self) {
         // SAFETY: this is the reference that `to_owned` took.
         unsafe { RUNTIME.release.unwrap_or_else(|| no_runtime())(self.0) }
+    }
+}
+
+/// A block that stands for something by its address. A runtime can copy and release it.
+#[repr(transparent)]
+pub(crate) struct Marker(Header);
+
+// SAFETY: nothing writes to a global block.
+unsafe impl Sync for Marker {}
+
+impl Marker {
+    pub(crate) const fn new() -> Self {
+        extern "C" fn called() {
+            report::fatal(format_args!(
+                "a stock DISPATCH_DATA_DESTRUCTOR is only for dispatch_data_create, not to be called"
+            ))
+        }
+        Self(Header {
+            class: std::ptr::null(),
+            flags: IS_GLOBAL,
+            reserved: 0,
+            invoke: called as *const c_void,
+            descriptor: Literal::<()>::DESCRIPTOR,
+        })
     }
 }
 

@@ -6,7 +6,7 @@ use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 
 use trainshed::raw::{Handle, Object, RawSource};
-use trainshed::{Group, Qos, Queue, Semaphore};
+use trainshed::{Data, Group, Qos, Queue, Semaphore};
 use trainshed_linux::report;
 
 use crate::attr::Attr;
@@ -29,6 +29,8 @@ impl Token {
 
 #[unsafe(no_mangle)]
 static _dispatch_main_q: Token = Token::new();
+#[unsafe(no_mangle)]
+static _dispatch_data_empty: Token = Token::new();
 
 /// A `dispatch_object_t` of any type, which may be null. Every unsafe method needs the object to
 /// stay alive while the result is in use.
@@ -53,10 +55,28 @@ impl Arg {
         }
     }
 
+    /// Gives the client a reference to `data`.
+    pub(crate) fn owning_data(data: Data) -> Self {
+        if data.is_empty() {
+            _dispatch_data_empty.as_arg()
+        } else {
+            Self::owning(data)
+        }
+    }
+
+    /// The handle of `data`, without a reference.
+    pub(crate) fn of_data(data: &Data) -> Self {
+        if data.is_empty() {
+            _dispatch_data_empty.as_arg()
+        } else {
+            Self(data.as_handle().0.as_ptr())
+        }
+    }
+
     /// Whether this is a value with no memory behind it, on which object calls have no effect.
     #[inline]
     fn is_constant(self) -> bool {
-        Attr::is_attr(self)
+        Attr::is_attr(self) || self == _dispatch_data_empty.as_arg()
     }
 
     #[inline]
@@ -98,6 +118,16 @@ impl Arg {
         unsafe { self.optional_queue(call) }.unwrap_or_else(|| lend(Queue::global(Qos::Default)))
     }
 
+    /// Like [`Arg::get`], for any data.
+    #[inline]
+    pub(crate) unsafe fn data(self, call: &str) -> ManuallyDrop<Data> {
+        if self == _dispatch_data_empty.as_arg() {
+            return lend(Data::empty());
+        }
+        // SAFETY: guaranteed by the caller.
+        unsafe { self.get(call) }
+    }
+
     /// The object, of whatever type it is.
     #[inline]
     pub(crate) unsafe fn any(self, call: &str) -> Any {
@@ -110,6 +140,7 @@ impl Arg {
                 .or_else(|| self.downcast().map(Any::Source))
                 .or_else(|| self.downcast().map(Any::Group))
                 .or_else(|| self.downcast().map(Any::Semaphore))
+                .or_else(|| self.downcast().map(Any::Data))
         };
         object
             .or_else(|| self.is_constant().then_some(Any::Constant))
@@ -129,9 +160,9 @@ impl Arg {
 }
 
 #[inline]
-fn lend(queue: &'static Queue) -> ManuallyDrop<Queue> {
+fn lend<T: Object>(object: &'static T) -> ManuallyDrop<T> {
     // SAFETY: the copy is never dropped, and the original never is either.
-    ManuallyDrop::new(unsafe { ptr::read(queue) })
+    ManuallyDrop::new(unsafe { ptr::read(object) })
 }
 
 /// An object of any type, without a reference of its own.
@@ -140,6 +171,7 @@ pub(crate) enum Any {
     Source(ManuallyDrop<RawSource>),
     Group(ManuallyDrop<Group>),
     Semaphore(ManuallyDrop<Semaphore>),
+    Data(ManuallyDrop<Data>),
     Constant,
 }
 
@@ -151,6 +183,7 @@ macro_rules! with_object {
             $crate::handle::Any::Source($object) => $body,
             $crate::handle::Any::Group($object) => $body,
             $crate::handle::Any::Semaphore($object) => $body,
+            $crate::handle::Any::Data($object) => $body,
             $crate::handle::Any::Constant => $constant,
         }
     };

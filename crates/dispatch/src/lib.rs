@@ -42,6 +42,7 @@ mod after;
 mod apply;
 #[cfg(doctest)]
 mod bounds;
+mod data;
 mod depth;
 mod dump;
 mod events;
@@ -60,6 +61,7 @@ mod task;
 mod unwind;
 mod work_item;
 
+pub use data::{Data, Regions};
 pub use dump::dump;
 pub use future::{readable, sleep, writable};
 pub use group::{Group, GroupEntry};
