@@ -54,12 +54,8 @@ unsafe fn apply<T: Copy + Sync>(
     // SAFETY: guaranteed by the caller.
     let queue = unsafe { queue.optional_queue(call) };
     let queue = queue.as_deref().unwrap_or_else(|| raw::current_root());
-    queue.apply_ranges(count, &move |range| {
-        // Copied, so that the loop need not read them again after each call.
-        let (first, code) = (first, code);
-        // SAFETY: guaranteed by the caller.
-        range.for_each(|index| unsafe { code(first, index) });
-    });
+    // SAFETY: guaranteed by the caller.
+    queue.apply(count, move |index| unsafe { code(first, index) });
 }
 
 #[unsafe(no_mangle)]

@@ -1,142 +1,30 @@
-//! A parallel loop.
-//!
-//! The caller starts on the indices at once, and posts a helper job. Helpers claim ranges that
-//! shrink as the loop goes on. One that finds nothing left says so, and a thread that still has
-//! much of its range to do then turns that into a loop of its own, so uneven work spreads too.
+//! How helpers get into a loop and out again.
 //!
 //! Short loops are over before help could arrive. So that they do not pay for it, a helper joins
 //! only a loop that it has watched for a moment, and one that is still posted serves the next loop.
 
-use std::any::Any;
 use std::cell::Cell;
-use std::ops::Range;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{AtomicPtr, AtomicU32};
 
 use trainshed_linux::futex::Futex;
 use trainshed_linux::{fork, spin};
-use trainshed_workqueue::{parallelism, runtime};
+use trainshed_workqueue::runtime;
 
+use super::Loop;
 use crate::queue::Queue;
 use crate::queue::inner::Flavor;
 
 /// How long, in nanoseconds, a loop must last before a helper joins it.
 const WORTH_JOINING: u64 = 1_500;
+/// Each look costs the caller a cache miss, so in a run of short loops they grow this far apart.
+const LONGEST_PAUSE: u64 = 8 * WORTH_JOINING;
 /// How many short loops in a row a helper watches before it goes back to the pool.
-const MOST_LOOKS: usize = 64;
-/// The most indices between two checks for idle helpers.
-const MOST_STRIDE: usize = 64;
-
-impl Queue {
-    /// Calls `body` with each index below `count`, in parallel if the queue is concurrent.
-    ///
-    /// The caller takes part, and returns when every call has. After a panic, indices that have
-    /// not been started may be skipped, and the panic goes on in the caller.
-    ///
-    /// ```
-    /// use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-    /// use trainshed::{Qos, Queue};
-    ///
-    /// let (numbers, sum) = ([1, 2, 3, 4], AtomicUsize::new(0));
-    /// Queue::global(Qos::Default).apply(numbers.len(), |index| {
-    ///     sum.fetch_add(numbers[index], Relaxed);
-    /// });
-    /// assert_eq!(sum.into_inner(), 10);
-    /// ```
-    pub fn apply(&self, count: usize, body: impl Fn(usize) + Sync) {
-        self.apply_ranges(count, &|range| range.for_each(&body));
-    }
-
-    /// [`Queue::apply`], with the innermost loop in the caller's hands.
-    #[doc(hidden)]
-    pub fn apply_ranges(&self, count: usize, body: &(dyn Fn(Range<usize>) + Sync)) {
-        if count > 0 {
-            self.sync(|| spread(self, 0..count, body));
-        }
-    }
-}
-
-/// Runs `body` over `indices`, on a thread that holds `queue`.
-fn spread(queue: &Queue, indices: Range<usize>, body: &(dyn Fn(Range<usize>) + Sync)) {
-    let width = queue.0.width().try_into().unwrap_or(usize::MAX);
-    let threads = parallelism().min(width).min(indices.len());
-    if threads <= 1 {
-        return body(indices);
-    }
-    let task = Loop {
-        queue,
-        body,
-        next: indices.start.into(),
-        end: indices.end,
-        threads,
-        helpers_wanted: (threads - 2).into(),
-        someone_idle: AtomicBool::new(false),
-        panic: Mutex::new(None),
-    };
-    let crew = Crew::hire(queue);
-    crew.open(&task);
-    task.work();
-    crew.close();
-    crew.keep();
-    if let Some(panic) = task
-        .panic
-        .into_inner()
-        .unwrap_or_else(PoisonError::into_inner)
-    {
-        resume_unwind(panic);
-    }
-}
-
-/// One call's loop, on its stack.
-struct Loop<'a> {
-    queue: &'a Queue,
-    body: &'a (dyn Fn(Range<usize>) + Sync),
-    next: AtomicUsize,
-    end: usize,
-    threads: usize,
-    /// Helpers that are yet to be posted, beyond the first.
-    helpers_wanted: AtomicUsize,
-    someone_idle: AtomicBool,
-    panic: Mutex<Option<Box<dyn Any + Send>>>,
-}
-
-impl Loop<'_> {
-    fn work(&self) {
-        let run_all = || std::iter::from_fn(|| self.claim()).for_each(|range| self.run(range));
-        if let Err(panic) = catch_unwind(AssertUnwindSafe(run_all)) {
-            self.next.store(self.end, Relaxed);
-            self.panic
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .get_or_insert(panic);
-        }
-        self.someone_idle.store(true, Relaxed);
-    }
-
-    fn claim(&self) -> Option<Range<usize>> {
-        let after = |start: usize| start + (self.end - start).div_ceil(2 * self.threads);
-        let claim = |start: usize| (start < self.end).then(|| after(start));
-        let start = self.next.fetch_update(Relaxed, Relaxed, claim).ok()?;
-        Some(start..after(start))
-    }
-
-    fn run(&self, mut range: Range<usize>) {
-        let stride = (range.len() / 16).clamp(1, MOST_STRIDE);
-        while !range.is_empty() {
-            if range.len() > 1 && self.someone_idle.load(Relaxed) {
-                return spread(self.queue, range, self.body);
-            }
-            let end = range.start + stride.min(range.len());
-            (self.body)(range.start..end);
-            range.start = end;
-        }
-    }
-}
+const MOST_LOOKS: u64 = 24;
 
 /// What a caller shares with its helpers. It outlives the loop, because helpers may come late.
-struct Crew {
+pub(super) struct Crew {
     queue: Queue,
     fork_generation: u32,
     /// The number of helpers inside the loop, and the three flags.
@@ -157,6 +45,15 @@ impl Crew {
     const POSTED: u32 = 1 << 30;
     /// The caller sleeps until the helpers have left.
     const AWAITED: u32 = 1 << 29;
+
+    /// Works on `task` with whatever help comes, and returns when every helper has left it.
+    pub(super) fn lead(task: &Loop<'_>) {
+        let crew = Self::hire(task.queue);
+        crew.open(task);
+        task.work(true);
+        crew.close();
+        crew.keep();
+    }
 
     fn hire(queue: &Queue) -> Arc<Self> {
         let spare = SPARE.try_with(Cell::take).ok().flatten();
@@ -222,7 +119,7 @@ impl Crew {
             {
                 break;
             }
-            spin::pause(WORTH_JOINING);
+            spin::pause((WORTH_JOINING * (look + 1)).min(LONGEST_PAUSE));
             let before = std::mem::replace(&mut serial, self.serial.load(Relaxed));
             if before == serial || runtime::has_waiting_jobs() {
                 break;
@@ -242,22 +139,13 @@ impl Crew {
         let task = unsafe { &*self.task.load(Relaxed) };
         // Each helper calls up to two more, so all have come after a logarithmic time.
         for _ in 0..2 {
-            let one_less = |wanted: usize| {
-                wanted
-                    .checked_sub(1)
-                    .filter(|_| task.next.load(Relaxed) < task.end)
-            };
-            if task
-                .helpers_wanted
-                .fetch_update(Relaxed, Relaxed, one_less)
-                .is_ok()
-            {
+            if task.admit_helper() {
                 let crew = self.clone();
                 self.queue.spawn(move || crew.join(0));
                 runtime::announce_held();
             }
         }
-        task.work();
+        task.work(false);
         if self.state.fetch_sub(1, Release) & !Self::POSTED == Self::AWAITED + 1 {
             self.state.wake_one();
         }
