@@ -16,6 +16,7 @@ mod barrier;
 mod capacity;
 mod config;
 mod demand;
+mod deque;
 mod injector;
 mod job;
 mod monitor;

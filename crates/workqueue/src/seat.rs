@@ -4,16 +4,15 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
 
-use crossbeam_deque::Stealer;
 use crossbeam_utils::CachePadded;
 use trainshed_linux::futex::Futex;
 use trainshed_linux::sync::Mutex;
 use trainshed_linux::thread::CpuClock;
 
 use crate::band::{Band, Needs};
-use crate::job::Job;
+use crate::deque::{Deque, Stealer};
 
-pub(crate) type Deques = [crossbeam_deque::Worker<Job>; Band::COUNT];
+pub(crate) type Deques = [Deque; Band::COUNT];
 
 /// What a worker is doing. Only `Running` workers are counted as active.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,7 +47,7 @@ pub(crate) struct Occupant {
 
 pub(crate) struct Seat {
     pub(crate) index: usize,
-    pub(crate) stealers: [Stealer<Job>; Band::COUNT],
+    pub(crate) stealers: [Stealer; Band::COUNT],
     /// What a sleeping worker waits on: zero, or the order that woke it.
     pub(crate) bell: Futex,
     pub(crate) occupant: Mutex<Option<Occupant>>,
@@ -106,7 +105,7 @@ pub(crate) fn bump(counter: &AtomicU64, by: u64) {
 
 impl Seat {
     fn new(index: usize) -> Self {
-        let deques: Deques = std::array::from_fn(|_| crossbeam_deque::Worker::new_fifo());
+        let deques: Deques = std::array::from_fn(|_| Deque::new());
         Self {
             index,
             stealers: deques.each_ref().map(|deque| deque.stealer()),

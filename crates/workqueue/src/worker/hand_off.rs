@@ -38,8 +38,8 @@ impl Worker {
     pub(crate) fn submit(&self, band: Band, job: Job) {
         let (state, deque) = (&self.hand_off, &self.deques[band.index()]);
         let is_alone = deque.is_empty() && state.held.get() == 0;
-        deque.push(job);
-        state.held.set(state.held.get() | Needs::of(band).0);
+        self.push(band, job);
+        self.hold(band);
         if let Some(count) = state.harvest.get() {
             return state.harvest.set(Some(count + 1));
         }
@@ -55,6 +55,13 @@ impl Worker {
         } else {
             self.announce_held();
         }
+    }
+
+    /// Notes that `band` has jobs which the worker is yet to announce or run.
+    #[inline]
+    pub(super) fn hold(&self, band: Band) {
+        let held = &self.hand_off.held;
+        held.set(held.get() | Needs::of(band).0);
     }
 
     #[inline]

@@ -1,5 +1,6 @@
 //! A worker's life: run jobs, search, rest, and in the end leave.
 
+mod dive;
 mod hand_off;
 mod pick;
 mod rest;
@@ -37,6 +38,7 @@ pub(crate) struct Worker {
     band: Cell<Band>,
     checkpoints: Cell<u32>,
     spinner: Spinner,
+    dive: dive::State,
     hand_off: hand_off::State,
     pick: pick::State,
     poll: rest::Timing,
@@ -75,6 +77,7 @@ impl Worker {
             band: Cell::new(Band::new(crate::Qos::Default, false)),
             checkpoints: Cell::new(0),
             spinner: Spinner::new(),
+            dive: Default::default(),
             hand_off: Default::default(),
             pick: Default::default(),
             poll: Default::default(),
@@ -196,6 +199,9 @@ impl Worker {
         bump(&vitals.progress, 1);
         job.run();
         bump(&vitals.progress, 1);
+        if self.order_children() {
+            self.hold(band);
+        }
     }
 
     /// Runs `wait` while not counted as active.

@@ -1,12 +1,12 @@
 //! Which job a worker runs next.
 //!
 //! The highest class that has work anywhere in the pool goes first. Within a band the worker
-//! tries its own deque, the injector and then its peers, all of them first in, first out.
+//! tries its own deque, the injector and then its peers, all of them first in, first out
+//! except in a [dive](super::dive).
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crossbeam_deque::Steal;
 use trainshed_linux::clock::Clock;
 
 use super::Worker;
@@ -47,11 +47,11 @@ impl Worker {
             };
             let deque = &self.deques[band.index()];
             let mut moved = turn.is_multiple_of(LOOK_AROUND) && self.look_around(band, turn);
-            let mut job = deque.pop();
+            let mut job = self.pop(deque);
             self.settle_offer(job.is_some());
             if job.is_none() {
                 moved = self.refill(band, turn);
-                job = deque.pop();
+                job = self.pop(deque);
             }
             if deque.is_empty() {
                 unannounced = unannounced.without(Needs::of(band));
@@ -88,7 +88,7 @@ impl Worker {
     /// the injector, and some from a peer that is stuck in a long job.
     fn look_around(&self, band: Band, turn: u32) -> bool {
         let deque = &self.deques[band.index()];
-        let injected = self.pool.injectors[band.index()].take(1, |job| deque.push(job));
+        let injected = self.pool.injectors[band.index()].take(1, |job| deque.line.push(job));
         let peer = self
             .pool
             .seats
@@ -108,7 +108,7 @@ impl Worker {
             &self.deques[band.index()],
             &self.pool.injectors[band.index()],
         );
-        if injector.take(self.pick.batch.get().max(1), |job| deque.push(job)) > 0 {
+        if injector.take(self.pick.batch.get().max(1), |job| deque.line.push(job)) > 0 {
             self.size_next_batch();
             return true;
         }
@@ -125,11 +125,6 @@ impl Worker {
 
     fn steal(&self, peer: &Seat, band: Band) -> bool {
         let stealer = &peer.stealers[band.index()];
-        while peer.index != self.seat.index && !stealer.is_empty() {
-            if let Steal::Success(()) = stealer.steal_batch(&self.deques[band.index()]) {
-                return true;
-            }
-        }
-        false
+        peer.index != self.seat.index && stealer.steal_into(&self.deques[band.index()])
     }
 }

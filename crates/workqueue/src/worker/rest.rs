@@ -47,6 +47,7 @@ impl Worker {
     pub(super) fn rest(&self, standing: Standing) -> Option<Call> {
         let pool = self.pool;
         trace::flush();
+        self.surface();
         // Enlist before leaving the counts, so that no thread is made while this one is free.
         let mut list = pool.roster.lock();
         let events = pool.take_events(&mut list, Poller::Worker);
