@@ -7,7 +7,7 @@ use std::ffi::{c_int, c_ulong, c_void};
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
-use trainshed_linux::report;
+use trainshed_linux::{report, sanitizer};
 
 const HAS_COPY_DISPOSE: c_int = 1 << 25;
 const IS_GLOBAL: c_int = 1 << 28;
@@ -117,7 +117,9 @@ impl Drop for Block {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: this is the reference that `to_owned` took.
-        unsafe { RUNTIME.release.unwrap_or_else(|| no_runtime())(self.0) }
+        let release = || unsafe { RUNTIME.release.unwrap_or_else(|| no_runtime())(self.0) };
+        // The sanitizer cannot see the runtime's count, which orders the uses before the freeing.
+        sanitizer::unchecked(release);
     }
 }
 

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use trainshed_kqueue::{Filter, Mode, Timer};
 use trainshed_linux::clock::Deadline;
+use trainshed_linux::sanitizer;
 use trainshed_linux::sync::Mutex;
 use trainshed_workqueue::runtime::Job;
 
@@ -53,11 +54,18 @@ impl Queue {
         when: Deadline,
         item: impl FnOnce() + Send + 'static,
     ) {
-        let delayed: Arc<dyn Expire> =
-            Arc::new(Delayed(Mutex::new(Some((self.clone(), access, item)))));
+        let delayed = if sanitizer::is_present() {
+            self.delayed(access, sanitizer::handed_over(item))
+        } else {
+            self.delayed(access, item)
+        };
         if let Err(error) = schedule(when, &delayed) {
             events::outlast_shortage(&error, move || schedule(when, &delayed).is_ok());
         }
+    }
+
+    fn delayed(&self, access: Access, item: impl FnOnce() + Send + 'static) -> Arc<dyn Expire> {
+        Arc::new(Delayed(Mutex::new(Some((self.clone(), access, item)))))
     }
 }
 

@@ -5,6 +5,7 @@ use std::mem::ManuallyDrop;
 use std::time::Duration;
 
 use trainshed_linux::clock::Deadline;
+use trainshed_linux::sanitizer;
 use trainshed_linux::sync::Mutex;
 use trainshed_linux::sync::atomic::AtomicU64;
 use trainshed_linux::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
@@ -12,7 +13,7 @@ use trainshed_workqueue::runtime::{self, Job, Latch};
 use triomphe::Arc;
 
 use crate::future::Bell;
-use crate::object::{Extras, Header, Kind, Object, misuse};
+use crate::object::{Extras, Header, Key, Kind, Object, misuse};
 use crate::queue::{Access, Queue};
 
 /// The state word: a count of entries, a flag, and an epoch that each entry advances.
@@ -135,8 +136,22 @@ impl Group {
 
     #[doc(hidden)]
     pub fn notify_as(&self, access: Access, queue: &Queue, item: impl FnOnce() + Send + 'static) {
+        let mut job = Job::new(item);
+        if sanitizer::is_present() {
+            job = self.clone().followed_by(job);
+        }
         self.clone()
-            .watch(Action::Submit(queue.clone(), access, Job::new(item)));
+            .watch(Action::Submit(queue.clone(), access, job));
+    }
+
+    /// `job`, which ThreadSanitizer is to see after the caller and after the group's work.
+    #[cold]
+    fn followed_by(self, job: Job) -> Job {
+        Job::new(sanitizer::handed_over(move || {
+            self.0.extras.follow(Key::Main);
+            drop(self);
+            job.run();
+        }))
     }
 
     /// Waits until the group is empty.
@@ -157,6 +172,14 @@ impl Group {
     }
 
     fn wait_for(&self, deadline: Option<Deadline>) -> bool {
+        let is_empty = self.await_empty(deadline);
+        if is_empty {
+            self.0.extras.follow(Key::Main);
+        }
+        is_empty
+    }
+
+    fn await_empty(&self, deadline: Option<Deadline>) -> bool {
         let is_empty = || State(self.0.state.load(Acquire)).count() == 0;
         if deadline.is_some_and(|deadline| deadline.remaining().is_zero()) {
             return is_empty();
@@ -252,6 +275,7 @@ impl Group {
 impl Drop for GroupEntry {
     #[inline]
     fn drop(&mut self) {
+        self.0.0.extras.publish(Key::Main);
         // AcqRel: whoever sees the group empty sees all of its work.
         let before = State(self.0.0.state.fetch_sub(1, AcqRel));
         match before.count() {

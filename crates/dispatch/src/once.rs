@@ -3,7 +3,7 @@
 use trainshed_linux::futex::Futex;
 use trainshed_linux::sync::atomic::AtomicUsize;
 use trainshed_linux::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use trainshed_linux::{fork, thread};
+use trainshed_linux::{fork, sanitizer, thread};
 use trainshed_workqueue::runtime;
 
 use crate::object::misuse;
@@ -25,11 +25,13 @@ pub fn once(word: &AtomicUsize, body: impl FnOnce()) {
 
     if word.load(Acquire) != DONE && begin(word, &FINISHED) {
         body();
+        sanitizer::release(word);
         if word.swap(DONE, AcqRel) & AWAITED != 0 {
             FINISHED.fetch_add(1, Release);
             FINISHED.wake_all();
         }
     }
+    sanitizer::acquire(word);
 }
 
 /// Says whether the caller is to run the body; if not, it has been run.

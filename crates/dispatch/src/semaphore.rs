@@ -10,7 +10,7 @@ use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use trainshed_workqueue::runtime;
 use triomphe::Arc;
 
-use crate::object::{Extras, Header, Kind, Object, misuse};
+use crate::object::{Extras, Header, Key, Kind, Object, misuse};
 
 #[repr(C)]
 pub struct Inner {
@@ -54,6 +54,7 @@ impl Semaphore {
     /// Adds a permit, and says whether that woke a sleeping waiter.
     #[inline]
     pub fn signal(&self) -> bool {
+        self.0.extras.publish(Key::Main);
         // Release, here and below, pairs with the Acquire of whoever takes the permit.
         match self.0.value.fetch_add(1, Release) {
             i64::MAX => misuse("dispatch_semaphore_signal", "the count overflows", self),
@@ -85,7 +86,7 @@ impl Semaphore {
     #[must_use]
     pub fn try_wait(&self) -> bool {
         let take = |value: i64| (value > 0).then(|| value - 1);
-        self.0.value.fetch_update(Acquire, Relaxed, take).is_ok()
+        self.0.value.fetch_update(Acquire, Relaxed, take).is_ok() && self.took_permit()
     }
 
     /// Takes a permit for good, if one comes within `timeout`.
@@ -108,7 +109,7 @@ impl Semaphore {
             value, promised, ..
         } = &*self.0;
         if runtime::spin(|| self.try_wait()) || value.fetch_sub(1, Acquire) > 0 {
-            return true;
+            return self.took_permit();
         }
         while promised
             .fetch_update(Acquire, Relaxed, |count| count.checked_sub(1))
@@ -123,6 +124,13 @@ impl Semaphore {
                 deadline = None;
             }
         }
+        self.took_permit()
+    }
+
+    /// What a wait that succeeds returns.
+    #[inline]
+    fn took_permit(&self) -> bool {
+        self.0.extras.follow(Key::Main);
         true
     }
 }

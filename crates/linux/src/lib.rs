@@ -12,6 +12,7 @@ pub mod futex;
 pub mod pidfd;
 pub mod procfs;
 pub mod report;
+pub mod sanitizer;
 pub mod spin;
 pub mod sync;
 pub mod thread;

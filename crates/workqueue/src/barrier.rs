@@ -3,6 +3,7 @@
 use std::num::NonZeroU32;
 
 use trainshed_linux::futex::Futex;
+use trainshed_linux::sanitizer;
 use trainshed_linux::sync::atomic::AtomicU64;
 use trainshed_linux::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
@@ -60,10 +61,12 @@ impl Barrier {
     /// Waits for the rest of the round. What each did before is visible to all afterwards.
     pub fn wait(&self) -> BarrierWaitResult {
         let parties = u64::from(self.parties.get());
+        sanitizer::release(self);
         // AcqRel: the last arrival collects everyone's writes, and passes them on through `sense`.
         let ticket = self.arrivals.fetch_add(1, AcqRel);
         let (round, leader) = ((ticket / parties) as u32, ticket % parties == parties - 1);
         if leader {
+            sanitizer::acquire(self);
             self.sense.fetch_add(1, Release);
             self.sense.wake_all();
             return BarrierWaitResult { leader };
@@ -77,6 +80,7 @@ impl Barrier {
             // With no deadline there is no timeout.
             let _ = wait::sleep(&self.sense, sense, None);
         }
+        sanitizer::acquire(self);
         BarrierWaitResult { leader }
     }
 

@@ -47,7 +47,7 @@ pub mod runtime {
     pub use crate::monitor::pause_sizing;
     pub use crate::pool::{EventSource, has_waiting_jobs, resubmit, set_event_source, submit};
     pub use crate::status::{idle_threads, status, threads};
-    pub use crate::trace::{Span, is_tracing, traced};
+    pub use crate::trace::{Span, is_observed, observed};
     pub use crate::wait::{Latch, sleep, spin};
     pub use crate::worker::{announce_held, checkpoint, current_band, set_activity};
 }
@@ -82,11 +82,11 @@ impl WorkQueue {
     }
 
     #[inline]
-    fn submit(self, job: Job) {
-        pool::submit(
-            self.0,
-            trace::traced(job, || format!("workqueue ({})", self.0)),
-        );
+    fn submit(self, mut job: Job) {
+        if trace::is_observed() {
+            job = trace::observed(job, format_args!("workqueue ({})", self.0));
+        }
+        pool::submit(self.0, job);
     }
 }
 

@@ -16,6 +16,7 @@ use std::sync::{Mutex, PoisonError};
 
 use crossbeam_utils::CachePadded;
 use trainshed_linux::clock::Clock;
+use trainshed_linux::sanitizer::Excursion;
 use trainshed_workqueue::parallelism;
 
 use crate::queue::Queue;
@@ -51,7 +52,12 @@ impl Queue {
     pub fn apply(&self, count: usize, body: impl Fn(usize) + Sync) {
         if count > 0 {
             let body: Body<'_> = &|indices, stop| run_until(stop, indices, &body);
-            self.sync(|| spread(self, 0..count, body));
+            self.sync(|| match Excursion::begin() {
+                None => spread(self, 0..count, body),
+                Some(call) => spread(self, 0..count, &|indices, stop| {
+                    call.part(|| body(indices, stop))
+                }),
+            });
         }
     }
 }

@@ -94,6 +94,7 @@ impl Extras {
     /// Submits the finalizer, if there is one, to `target` or else to the finalizer queue.
     pub(crate) fn finalize(&self, target: Option<&Queue>) {
         let Some(fields) = self.0.get() else { return };
+        self.follow_all();
         let (context, mut locked) = (self.context(), fields.locked.lock());
         if let Some(finalizer) = locked.finalizer.take().filter(|_| context != Context::NULL) {
             let queue = target.or(locked.finalizer_queue.as_ref());

@@ -4,6 +4,7 @@
 //! go, and catches a release too many for as long as the library keeps the object alive.
 
 mod extras;
+mod ordering;
 
 use std::ffi::c_void;
 use std::fmt;
@@ -16,6 +17,7 @@ use trainshed_linux::{fork, report};
 use triomphe::Arc;
 
 pub use extras::{Context, Destructor, Extras};
+pub(crate) use ordering::Key;
 
 /// A handle points at the start of the allocation, where leak checkers look for it. The object's
 /// header follows the `Arc`'s count.
@@ -202,6 +204,7 @@ pub unsafe fn release<T: Object>(object: ManuallyDrop<T>) {
     if object.is_immortal() {
         return;
     }
+    object.extras().publish(Key::Released);
     // AcqRel: `disown` sees what every other client did.
     // SAFETY: `object` is alive.
     match unsafe { object.as_handle().header() }

@@ -8,6 +8,7 @@ mod global;
 pub(crate) mod inner;
 mod label;
 mod main;
+mod observe;
 mod state;
 pub(crate) mod suspend;
 mod sync;
@@ -100,8 +101,11 @@ impl Queue {
     }
 
     #[inline]
-    pub(crate) fn spawn_job(&self, access: Access, job: Job) {
-        self.submit(access, runtime::traced(job, || self.label().into_owned()));
+    pub(crate) fn spawn_job(&self, access: Access, mut job: Job) {
+        if runtime::is_observed() {
+            job = self.observed(job);
+        }
+        self.submit(access, job);
     }
 
     /// Waits for the queue's turn, and runs `item` on the calling thread. Its panic is the caller's.

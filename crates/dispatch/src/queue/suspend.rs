@@ -2,7 +2,7 @@
 
 use super::Queue;
 use super::inner::Flavor;
-use crate::object::{Object, misuse};
+use crate::object::{Key, Object, misuse};
 use crate::suspension::Suspension;
 
 impl Queue {
@@ -27,6 +27,7 @@ impl Queue {
     pub fn activate(&self) {
         // The items that this lets start may release the caller's reference.
         let queue = self.clone();
+        queue.extras().publish(Key::Main);
         queue.fulfil(queue.0.state.activate());
     }
 }
@@ -45,6 +46,7 @@ pub fn resume(queue: &Queue) {
     }
     // The items that this lets start may release the caller's reference.
     let queue = queue.clone();
+    queue.extras().publish(Key::Main);
     let Some(resumed) = queue.0.state.resume() else {
         misuse("dispatch_resume", "over-resume", &queue);
     };

@@ -3,12 +3,12 @@
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
-use trainshed_linux::clock::Clock;
-use trainshed_workqueue::runtime::{self, Job, Latch, Span};
+use trainshed_workqueue::runtime::{self, Job, Latch};
 
 use super::advance::Entry;
 use super::frame::{self, Stack};
 use super::inner::Flavor;
+use super::observe::Call;
 use super::{Access, Queue, deadlock};
 use crate::depth;
 use crate::object::misuse;
@@ -28,7 +28,7 @@ impl Queue {
     #[doc(hidden)]
     #[inline]
     pub fn sync_as<R: Send>(&self, access: Access, item: impl FnOnce() -> R + Send) -> R {
-        if self.0.flavor != Flavor::Private || runtime::is_tracing() {
+        if self.0.flavor != Flavor::Private || runtime::is_observed() {
             return self.run_slowly(access, None, item);
         }
         let hold = self.hold(access);
@@ -49,14 +49,15 @@ impl Queue {
         held: Option<Access>,
         item: impl FnOnce() -> R + Send,
     ) -> R {
-        let submitted = runtime::is_tracing().then(|| Clock::Monotonic.now());
+        let call = Call::begin();
         let (mut item, mut result) = (Some(item), None);
         let mut run = || {
-            let _span = submitted.map(|at| Span::begin(&self.label(), at));
+            let item = || match &call {
+                Some(call) => item.take().map(|item| call.run(self, item)),
+                None => item.take().map(|item| item()),
+            };
             // SAFETY: `climb` calls this with the whole hierarchy held.
-            result = item
-                .take()
-                .map(|item| unsafe { frame::enter(self, self.access(access), item) });
+            result = unsafe { frame::enter(self, self.access(access), item) };
         };
         match held {
             // SAFETY: the caller holds the queue.

@@ -18,7 +18,7 @@ use trainshed_workqueue::runtime::{self, Latch};
 use super::handler::Callee;
 use super::{Occasion, RawSource, Schedule, Watch, pressure};
 use crate::events::{self, Token};
-use crate::object::Object;
+use crate::object::{self, Object};
 use crate::queue::{Queue, frame};
 
 /// In place of a byte count that nobody has asked for yet.
@@ -241,6 +241,7 @@ impl RawSource {
         }
         state.running_on = NonZeroI32::new(frame::thread_id());
         drop(state);
+        self.extras().follow(object::Key::Main);
         runtime::contain(|| callee.call(self, self.extras().context()));
         let mut state = self.lock();
         state.running_on = None;

@@ -14,7 +14,7 @@ use super::delivery::{Life, State, UNMEASURED};
 use super::handler::{Callee, Function};
 use super::{Handler, Occasion, Schedule, Watch};
 use crate::events;
-use crate::object::{Extras, Header, Kind, Object, misuse};
+use crate::object::{Extras, Header, Key, Kind, Object, misuse};
 use crate::queue::{Queue, frame};
 use crate::registry::{Listed, Registry, Slot};
 
@@ -72,6 +72,8 @@ impl RawSource {
             }
             self.0.header.adopt();
         }
+        // Whatever is done to a source comes before the handler calls that follow.
+        self.0.extras.publish(Key::Main);
         self.0.state.lock()
     }
 
@@ -140,6 +142,7 @@ impl RawSource {
         if !matches!(self.0.watch, Watch::Data(_)) {
             misuse("dispatch_source_merge_data", "not a data source", self);
         }
+        self.0.extras.publish(Key::Main);
         self.accumulate(value);
     }
 
@@ -263,7 +266,7 @@ impl RawSource {
         self.activate();
         let mut state = self.lock();
         let Some(thread) = state.running_on else {
-            return;
+            return self.0.extras.follow(Key::Main);
         };
         let returned = state
             .handler_returned
@@ -278,6 +281,7 @@ impl RawSource {
             );
         }
         Latch::wait(&returned, None);
+        self.0.extras.follow(Key::Main);
     }
 }
 

@@ -162,7 +162,7 @@ impl Watch {
             }
             let tick = self.plan.tick;
             let nap = match vigilance {
-                Vigilance::Asleep => job::has_surplus().then_some(HOUSEKEEPING),
+                Vigilance::Asleep => has_chores().then_some(HOUSEKEEPING),
                 Vigilance::Dozing => Some(tick),
                 _ => Some(tick.min(ALERT_TICK)),
             };
@@ -187,7 +187,7 @@ impl Watch {
             || pool.seats.iter().any(|seat| holds_job(&seat.vitals))
         {
             Vigilance::Alert
-        } else if !has_deadline && job::has_surplus() {
+        } else if !has_deadline && has_chores() {
             Vigilance::Dozing
         } else {
             Vigilance::demanded_by(pool.demand.needs())
@@ -333,6 +333,11 @@ impl Watch {
             ));
         }
     }
+}
+
+/// Whether housekeeping is worth waking for.
+fn has_chores() -> bool {
+    job::has_surplus() || trace::has_unwritten()
 }
 
 /// Stops or restarts the search for blocked workers. Jobs run as before in the meantime.

@@ -19,6 +19,7 @@ use crate::job::Job;
 use crate::pool::Pool;
 use crate::roster::Order;
 use crate::seat::{Deques, Occupant, Role, Seat, bump};
+use crate::trace;
 
 /// How long a worker beyond the limit goes on while the others also get jobs done.
 const RELIEF_SHIFT: Duration = Duration::from_millis(10);
@@ -88,6 +89,7 @@ impl Worker {
         if !worker.is_orphan() {
             pool.seats.vacate(seat, worker.deques);
             pool.roster.lock().threads -= 1;
+            trace::flush();
         }
     }
 

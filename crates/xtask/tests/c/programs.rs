@@ -60,10 +60,11 @@ pub(crate) fn build(source: &Path, api: Api) -> Result<PathBuf> {
         Language::C => ("-std=gnu11", ""),
         Language::Cxx => ("-std=gnu++17", "cxx"),
     };
+    let extra_flags = || env_words("TRAINSHED_TEST_CFLAGS");
     let compiler = Compiler::new(language, relative.to_string_lossy().contains("blocks"))
         .flags([standard, "-O1", "-g", "-Itests"])
         .flags(WARNINGS)
-        .flags(env_words("TRAINSHED_TEST_CFLAGS"));
+        .flags(sanitizer_of(relative).map_or_else(extra_flags, |flag| vec![flag]));
     let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join(relative.with_extension(extension));
     tree::replace(&program, |output| {
         let mut link = compiler.link(prefix()?, api, &[relative], output);
@@ -72,9 +73,26 @@ pub(crate) fn build(source: &Path, api: Api) -> Result<PathBuf> {
     Ok(program)
 }
 
+/// The programs in `tests/NAME_sanitizer` are always built with that sanitizer.
+fn sanitizer_of(file: &Path) -> Option<String> {
+    let area = file.parent()?.file_name()?.to_str()?;
+    Some(format!("-fsanitize={}", area.strip_suffix("_sanitizer")?))
+}
+
+/// Older sanitizers cannot place their shadow memory among the random addresses of newer kernels.
+/// Some containers do not allow this wrapper, and then it is empty.
+fn without_random_addresses() -> Vec<String> {
+    let wrapper = ["setarch", "-R"].map(String::from);
+    let works = command_of(&wrapper).arg("true").read().is_ok();
+    wrapper.into_iter().filter(|_| works).collect()
+}
+
 /// The command that runs `program`, in its own directory so that core files stay out of the way.
 pub(crate) fn command(program: &Path) -> Command {
-    let wrapper = env_words("TRAINSHED_TEST_WRAPPER");
+    let wrapper = match sanitizer_of(program) {
+        Some(_) => without_random_addresses(),
+        None => env_words("TRAINSHED_TEST_WRAPPER"),
+    };
     let mut command = command_of(wrapper.iter().map(Path::new).chain([program]));
     command.current_dir(program.parent().unwrap_or(program));
     command
