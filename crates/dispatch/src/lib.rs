@@ -49,6 +49,8 @@ mod events;
 mod future;
 mod group;
 mod isolated;
+#[cfg(all(test, loom))]
+mod models;
 mod object;
 mod once;
 mod queue;

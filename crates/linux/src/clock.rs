@@ -28,6 +28,10 @@ impl Clock {
     /// Nanoseconds since the clock's epoch.
     #[inline]
     pub fn now(self) -> u64 {
+        if cfg!(loom) {
+            // A model must take the same course each time that it is replayed.
+            return 1;
+        }
         let now = nix::time::clock_gettime(self.id().into()).expect("Linux has all three clocks");
         now.tv_sec() as u64 * NANOS_PER_SECOND + now.tv_nsec() as u64
     }

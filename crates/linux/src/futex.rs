@@ -9,8 +9,6 @@ use crate::sync::atomic::AtomicU32;
 #[derive(Debug, Default)]
 pub struct Futex {
     word: AtomicU32,
-    #[cfg(loom)]
-    sleepers: (loom::sync::Mutex<()>, loom::sync::Condvar),
 }
 
 /// The deadline of a wait has passed.
@@ -90,34 +88,32 @@ impl Futex {
     }
 }
 
-/// Models have no clock: a deadline of zero has passed, and any other never comes.
 #[cfg(loom)]
 impl Futex {
     /// A word that holds `value`.
     pub fn new(value: u32) -> Self {
         Self {
             word: AtomicU32::new(value),
-            sleepers: Default::default(),
         }
     }
 
     /// Sleeps while the word holds `expected`.
     pub fn wait(&self, expected: u32, deadline: Option<Deadline>) -> Result<(), TimedOut> {
-        let guard = self.sleepers.0.lock().unwrap();
-        if self.word.load(crate::sync::atomic::Ordering::Relaxed) == expected {
-            if deadline.is_some_and(|deadline| deadline.nanos == 0) {
-                return Err(TimedOut);
-            }
-            drop(self.sleepers.1.wait(guard).unwrap());
+        if self.enter_kernel() != expected {
+            return Ok(());
         }
-        Ok(())
+        crate::model::sleep(std::ptr::from_ref(self).addr(), deadline)
     }
 
     fn wake(&self, count: i32) {
-        let _guard = self.sleepers.0.lock().unwrap();
-        match count {
-            1 => self.sleepers.1.notify_one(),
-            _ => self.sleepers.1.notify_all(),
-        }
+        self.enter_kernel();
+        crate::model::wake(std::ptr::from_ref(self).addr(), count as usize);
+    }
+
+    /// Reads the newest value, in an order with every other call on this word.
+    fn enter_kernel(&self) -> u32 {
+        use crate::sync::atomic::Ordering::Relaxed;
+        let (Ok(value) | Err(value)) = self.word.compare_exchange(!0, !0, Relaxed, Relaxed);
+        value
     }
 }

@@ -9,6 +9,8 @@ pub mod cpus;
 pub mod env;
 pub mod fork;
 pub mod futex;
+#[cfg(loom)]
+pub mod model;
 pub mod pidfd;
 pub mod procfs;
 pub mod report;

@@ -69,7 +69,7 @@ impl Spinner {
 /// Lets `nanos` pass without giving up the CPU or touching shared memory.
 pub fn pause(nanos: u64) {
     let end = Clock::Monotonic.now() + nanos;
-    while Clock::Monotonic.now() < end {
+    while !cfg!(loom) && Clock::Monotonic.now() < end {
         spin_loop();
     }
 }

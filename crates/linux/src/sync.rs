@@ -7,7 +7,11 @@ use std as imp;
 
 pub use imp::hint::spin_loop;
 pub use imp::sync::MutexGuard;
-pub use imp::sync::atomic;
+
+#[cfg(loom)]
+pub use crate::{model::atomic, model_thread_local as thread_local};
+#[cfg(not(loom))]
+pub use std::{sync::atomic, thread_local};
 
 /// A mutex that ignores poisoning: users' code never runs under the library's locks.
 #[derive(Debug, Default)]

@@ -78,6 +78,9 @@ pub fn default_stack_size() -> usize {
 
 /// The kernel's id of the calling thread.
 pub fn id() -> i32 {
+    #[cfg(loom)]
+    return crate::model::thread_id();
+    #[cfg(not(loom))]
     nix::unistd::gettid().as_raw()
 }
 

@@ -3,11 +3,12 @@
 //! `crossbeam_deque::Injector` allocates as it grows and aborts if it cannot, whereas
 //! `pthread_workqueue_additem_np` has to answer `ENOMEM`. This one links the jobs themselves.
 
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use crossbeam_utils::CachePadded;
 use trainshed_linux::sync::Mutex;
+use trainshed_linux::sync::atomic::AtomicBool;
 
 use crate::job::{Batch, Inbox, Job};
 

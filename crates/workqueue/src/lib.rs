@@ -19,6 +19,8 @@ mod demand;
 mod deque;
 mod injector;
 mod job;
+#[cfg(all(test, loom))]
+mod models;
 mod monitor;
 mod pool;
 mod roster;
@@ -43,6 +45,8 @@ use pool::Pool;
 #[doc(hidden)]
 pub mod runtime {
     pub use crate::band::Band;
+    #[cfg(loom)]
+    pub use crate::job::start_new_page;
     pub use crate::job::{Batch, Inbox, Job, contain};
     pub use crate::monitor::pause_sizing;
     pub use crate::pool::{EventSource, has_waiting_jobs, resubmit, set_event_source, submit};

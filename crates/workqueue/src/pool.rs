@@ -1,10 +1,11 @@
 //! The process's one pool: its queues of jobs, and how a new job finds a worker.
 
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, fence};
 
 use trainshed_linux::fork::PerProcess;
+use trainshed_linux::sync::atomic::fence;
 
 use crate::band::{Band, Needs};
 use crate::capacity::Capacity;
@@ -55,21 +56,25 @@ impl Pool {
     fn create() -> &'static Self {
         POOL.get_or_init(|| {
             let capacity = Capacity::read();
-            let config = Config::from_environment(capacity.online);
-            Self {
-                demand: Demand::new(capacity.cpus()),
-                injectors: Default::default(),
-                seats: Seats::new(config.max_threads),
-                roster: Roster::default(),
-                monitor: Monitor::new(capacity),
-                events: OnceLock::new(),
-                aging: AtomicBool::new(false),
-                config,
-            }
+            Self::new(capacity, Config::from_environment(capacity.online))
         })
     }
 
+    pub(crate) fn new(capacity: Capacity, config: Config) -> Self {
+        Self {
+            demand: Demand::new(capacity.cpus()),
+            injectors: Default::default(),
+            seats: Seats::new(config.max_threads),
+            roster: Roster::default(),
+            monitor: Monitor::new(capacity),
+            events: OnceLock::new(),
+            aging: AtomicBool::new(false),
+            config,
+        }
+    }
+
     #[inline]
+    #[cfg_attr(loom, allow(dead_code))]
     pub(crate) fn inject(&'static self, band: Band, job: Job) {
         self.injectors[band.index()].push(job);
         self.announce(Needs::of(band));
@@ -150,13 +155,21 @@ impl Pool {
 pub fn submit(band: Band, job: Job) {
     Worker::with_current(|worker| match worker {
         Some(worker) => worker.submit(band, job),
-        None => Pool::get().inject(band, job),
+        None => resubmit(band, job),
     });
 }
 
 /// Queues `job` behind everything that is waiting in `band`, for work that has had its turn.
+#[cfg(not(loom))]
+#[inline]
 pub fn resubmit(band: Band, job: Job) {
     Pool::get().inject(band, job);
+}
+
+/// A model of what runs on the pool gives each job a thread, and the pool has models of its own.
+#[cfg(loom)]
+pub fn resubmit(_: Band, job: Job) {
+    trainshed_linux::model::spawn(|| job.run());
 }
 
 /// Has the pool wait in `source` from now on. A process has one source; later ones are ignored.

@@ -104,7 +104,7 @@ pub(crate) fn bump(counter: &AtomicU64, by: u64) {
 }
 
 impl Seat {
-    fn new(index: usize) -> Self {
+    pub(crate) fn new(index: usize) -> Self {
         let deques: Deques = std::array::from_fn(|_| Deque::new());
         Self {
             index,

@@ -45,9 +45,6 @@ pub fn spin(mut ready: impl FnMut() -> bool) -> bool {
 
 /// Sleeps while `futex` holds `expected`. It may return early, so callers check again.
 pub fn sleep(futex: &Futex, expected: u32, deadline: Option<Deadline>) -> Result<(), TimedOut> {
-    if cfg!(loom) {
-        return futex.wait(expected, deadline);
-    }
     trace::flush();
     if let Some(pool) = Pool::existing().filter(|pool| pool.is_stranded()) {
         pool.pass_on(pool.demand.needs());

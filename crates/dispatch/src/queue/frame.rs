@@ -35,7 +35,7 @@ struct Thread {
     is_main: Cell<Option<(bool, u32)>>,
 }
 
-thread_local! {
+trainshed_linux::sync::thread_local! {
     static THREAD: Thread = const {
         Thread {
             stack: Cell::new(Stack(ptr::null())),

@@ -1,6 +1,5 @@
 //! The global queues: one for each band of the pool.
 
-use once_cell::race::OnceBox;
 use trainshed_workqueue::runtime::Band;
 
 use super::inner::{Flavor, Inner};
@@ -10,19 +9,28 @@ use crate::Qos;
 impl Queue {
     #[inline]
     pub(crate) fn of_band(band: Band) -> &'static Self {
-        static GLOBALS: OnceBox<[Queue; Band::COUNT]> = OnceBox::new();
-        let create = || {
-            Box::new(std::array::from_fn(|index| {
-                create(Band::from_index(index as u8))
-            }))
-        };
-        &GLOBALS.get_or_init(create)[band.index()]
+        &globals()[band.index()]
     }
+}
+
+#[cfg(not(loom))]
+#[inline]
+fn globals() -> &'static [Queue; Band::COUNT] {
+    use once_cell::race::OnceBox;
+    static GLOBALS: OnceBox<[Queue; Band::COUNT]> = OnceBox::new();
+    GLOBALS.get_or_init(|| Box::new(std::array::from_fn(create)))
+}
+
+#[cfg(loom)]
+fn globals() -> &'static [Queue; Band::COUNT] {
+    loom::lazy_static! { static ref GLOBALS: [Queue; Band::COUNT] = std::array::from_fn(create); }
+    &GLOBALS
 }
 
 /// The labels are Darwin's, which programs compare with.
 #[cold]
-fn create(band: Band) -> Queue {
+fn create(index: usize) -> Queue {
+    let band = Band::from_index(index as u8);
     let class = match band.qos() {
         Qos::Background => "background",
         Qos::Utility => "utility",

@@ -162,6 +162,10 @@ impl Listed for Inner {
 
 impl Drop for Inner {
     fn drop(&mut self) {
+        // Only in a model does a global queue end.
+        if cfg!(loom) && self.flavor == Flavor::Global {
+            return;
+        }
         QUEUES.remove(self);
         // SAFETY: nobody else can reach the queue.
         let target = self.target.with_mut(|target| unsafe { (*target).take() });

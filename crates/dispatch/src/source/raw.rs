@@ -289,7 +289,7 @@ impl Inner {
     /// One line about the source. It waits for no lock.
     pub(crate) fn describe(&self) -> String {
         match self.state.try_lock() {
-            Some(state) => format!("{} on {}: {state}", self.watch, state.target),
+            Some(state) => format!("{} on {}: {}", self.watch, state.target, *state),
             None => self.watch.to_string(),
         }
     }

@@ -19,8 +19,6 @@
 //! the next if work remains, so the pool ramps up one worker at a time and never stampedes.
 
 mod alarm;
-#[cfg(all(test, loom))]
-mod models;
 
 use crossbeam_utils::CachePadded;
 use trainshed_linux::sync::atomic::Ordering::{Relaxed, SeqCst};

@@ -11,6 +11,8 @@ use trainshed_linux::report;
 use trainshed_linux::sync::UnsafeCell;
 
 pub use list::{Batch, Inbox};
+#[cfg(loom)]
+pub use pages::start_new_page;
 pub(crate) use pages::{has_surplus, return_surplus};
 
 /// Closures up to this size are stored in the job itself.
@@ -108,6 +110,10 @@ impl<F: FnOnce()> Node<F> {
 /// Runs `closure` and stops a panic from unwinding further.
 #[inline]
 pub fn contain(closure: impl FnOnce()) {
+    if cfg!(loom) {
+        // A panic is how a model fails.
+        return closure();
+    }
     if let Err(payload) = catch_unwind(AssertUnwindSafe(closure)) {
         // Dropping the payload is users' code too.
         mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));

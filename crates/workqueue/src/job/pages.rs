@@ -105,6 +105,12 @@ pub(super) unsafe fn release(memory: NonNull<u8>, size: usize) {
     });
 }
 
+/// Makes a model's jobs reuse each other's addresses in the same way each time that it is replayed.
+#[cfg(loom)]
+pub fn start_new_page() {
+    LOCAL.with(Local::settle);
+}
+
 impl Local {
     #[inline]
     fn cut(&self, size: usize) -> Option<NonNull<u8>> {

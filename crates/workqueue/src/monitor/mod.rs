@@ -3,6 +3,8 @@
 //! It replaces blocked workers, covers for workers that said they would be right back, starts new
 //! threads, follows the CPUs that the process may use, and gives unused memory back.
 
+#[cfg(all(test, loom))]
+mod models;
 pub(crate) mod policy;
 mod survey;
 
@@ -54,7 +56,8 @@ impl Monitor {
         Self {
             alarm: Alarm::default(),
             started: Mutex::new(false),
-            running: AtomicBool::new(false),
+            // A model plays the monitor itself.
+            running: AtomicBool::new(cfg!(loom)),
             paused: AtomicBool::new(false),
             cpus: capacity.cpus().into(),
             capacity: Mutex::new(capacity),

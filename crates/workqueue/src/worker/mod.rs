@@ -26,7 +26,7 @@ const RELIEF_SHIFT: Duration = Duration::from_millis(10);
 /// A job that passes this many checkpoints makes way for waiting work.
 const CHECKPOINTS_PER_TURN: u32 = 256;
 
-thread_local! {
+trainshed_linux::sync::thread_local! {
     static CURRENT: Cell<*const Worker> = const { Cell::new(ptr::null()) };
 }
 

@@ -1,0 +1,47 @@
+//! Loom models of queues, groups, semaphores, `once` and sources. `ci/models` runs them.
+//!
+//! Each job that reaches the pool gets a thread of its own. Loom cannot see reference counts, so a
+//! model keeps its objects until every thread has ended.
+
+mod group;
+mod once;
+mod queue;
+mod semaphore;
+mod source;
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+
+use trainshed_linux::model::{self, Plain};
+use trainshed_workqueue::runtime;
+
+use crate::{Qos, Queue};
+
+/// Runs `race` on what `make` returns and on a log, and returns each way that the log can end up.
+///
+/// Tests compare the whole list, so they also fail if a race that they mean to cover never happens.
+#[must_use]
+fn outcomes<T>(
+    preemptions: usize,
+    make: impl Fn() -> T + Send + Sync + 'static,
+    race: impl Fn(&(T, Plain)) + Send + Sync + 'static,
+) -> Vec<String> {
+    let all = Arc::new(Mutex::new(BTreeSet::new()));
+    let seen = all.clone();
+    model::check(preemptions, move || {
+        runtime::start_new_page();
+        // Made on first use, they would order the thread that does so before all others.
+        Queue::global(Qos::Default);
+        let objects = (make(), Plain::default());
+        race(&objects);
+        model::expect_rest();
+        seen.lock().unwrap().insert(objects.1.peek());
+    });
+    all.lock().unwrap().iter().cloned().collect()
+}
+
+/// Runs `task` on another thread, with handles of its own.
+fn beside<T: Clone + 'static>(handles: &T, task: impl FnOnce(&T) + 'static) {
+    let handles = handles.clone();
+    model::spawn(move || task(&handles));
+}

@@ -1,0 +1,192 @@
+//! The state word and the inbox: each item runs once, in its turn, and sees what came before it.
+//!
+//! Items that must exclude each other write the log, so loom checks that they do.
+
+use std::num::NonZeroUsize;
+
+use trainshed_linux::model::{self, Plain};
+
+use super::{beside, outcomes};
+use crate::queue::suspend::{resume, suspend};
+use crate::{Builder, Queue};
+
+fn serial() -> Queue {
+    Queue::serial("model")
+}
+
+fn concurrent() -> Queue {
+    Queue::concurrent("model")
+}
+
+/// An item that may overlap with others of its kind, and expects to find `marks`.
+fn reader(log: &Plain, marks: &'static str) -> impl FnOnce() + Send + use<> {
+    let log = log.clone();
+    move || assert_eq!(log.read(), marks)
+}
+
+#[test]
+fn async_items_keep_their_order() {
+    let logs = outcomes(3, serial, |(queue, log)| {
+        queue.spawn(log.writer('a'));
+        queue.spawn(log.writer('b'));
+        queue.spawn(log.writer('c'));
+    });
+    assert_eq!(logs, ["abc"]);
+}
+
+#[test]
+fn async_items_race_each_other() {
+    let logs = outcomes(2, serial, |both @ (queue, log)| {
+        beside(both, |(queue, log)| queue.spawn(log.writer('b')));
+        queue.spawn(log.writer('a'));
+    });
+    assert_eq!(logs, ["ab", "ba"]);
+}
+
+#[test]
+fn sync_items_exclude_each_other() {
+    let logs = outcomes(2, serial, |both @ (queue, log)| {
+        beside(both, |(queue, log)| queue.sync(log.writer('a')));
+        beside(both, |(queue, log)| queue.sync(log.writer('b')));
+        queue.sync(log.writer('c'));
+    });
+    assert_eq!(logs, ["abc", "acb", "bac", "bca", "cab", "cba"]);
+}
+
+#[test]
+fn sync_does_not_overtake_async() {
+    let logs = outcomes(1, serial, |both @ (queue, log)| {
+        beside(both, |(queue, log)| queue.spawn(log.writer('x')));
+        queue.spawn(log.writer('a'));
+        queue.sync(log.writer('b'));
+    });
+    assert_eq!(logs, ["abx", "axb", "xab"]);
+}
+
+#[test]
+fn a_sync_waiter_passes_on_what_came_behind_it() {
+    let logs = outcomes(3, serial, |both @ (queue, log)| {
+        // The suspension leaves the waiter in the outbox, so the item finds the inbox empty.
+        queue.sync(|| {
+            beside(both, |(queue, log)| queue.sync(log.writer('a')));
+            model::settle();
+            suspend(queue);
+        });
+        beside(queue, resume);
+        queue.spawn(log.writer('b'));
+    });
+    assert_eq!(logs, ["ab"]);
+}
+
+#[test]
+fn a_barrier_parts_async_readers() {
+    let logs = outcomes(2, concurrent, |(queue, log)| {
+        queue.spawn(reader(log, ""));
+        queue.spawn_barrier(log.writer('a'));
+        queue.spawn(log.writer('b'));
+    });
+    assert_eq!(logs, ["ab"]);
+}
+
+#[test]
+fn the_last_of_two_readers_starts_the_barrier() {
+    let logs = outcomes(2, concurrent, |(queue, log)| {
+        queue.spawn(reader(log, ""));
+        queue.spawn(reader(log, ""));
+        queue.spawn_barrier(log.writer('a'));
+    });
+    assert_eq!(logs, ["a"]);
+}
+
+#[test]
+fn a_sync_barrier_excludes_a_sync_reader() {
+    let logs = outcomes(3, concurrent, |both @ (queue, log)| {
+        beside(both, |(queue, log)| queue.sync(log.writer('r')));
+        queue.sync_barrier(log.writer('b'));
+        queue.sync_barrier(log.writer('b'));
+    });
+    assert_eq!(logs, ["bbr", "brb", "rbb"]);
+}
+
+#[test]
+fn a_narrow_queue_starts_an_item_for_each_that_ends() {
+    let narrow = || {
+        let width = NonZeroUsize::new(2).unwrap();
+        Builder::concurrent().width(width).build("model")
+    };
+    let logs = outcomes(3, narrow, |(queue, log)| {
+        // One place is taken throughout, so the other items exclude each other.
+        queue.sync(|| {
+            queue.spawn(log.writer('a'));
+            queue.spawn(log.writer('b'));
+            model::settle();
+            assert_eq!(log.peek(), "ab");
+        });
+    });
+    assert_eq!(logs, ["ab"]);
+}
+
+#[test]
+fn a_suspension_holds_the_next_item_until_it_ends() {
+    let logs = outcomes(2, serial, |both @ (queue, log)| {
+        let both = both.clone();
+        queue.spawn(move || {
+            suspend(&both.0);
+            beside(&both, |(queue, log)| {
+                log.write('a');
+                resume(queue);
+            });
+        });
+        queue.spawn(log.writer('b'));
+    });
+    assert_eq!(logs, ["ab"]);
+}
+
+#[test]
+fn a_resume_restarts_an_item_that_was_put_aside() {
+    let logs = outcomes(3, concurrent, |(queue, log)| {
+        queue.spawn(log.writer('a'));
+        suspend(queue);
+        resume(queue);
+        queue.spawn_barrier(log.writer('b'));
+    });
+    assert_eq!(logs, ["ab"]);
+}
+
+#[test]
+fn an_activation_races_a_retarget_and_an_item() {
+    let make = || (Builder::serial().inactive().build("model"), serial());
+    let logs = outcomes(3, make, |((queue, target), log)| {
+        beside(queue, Queue::activate);
+        queue.set_target(Some(target));
+        let (target, write) = (target.clone(), log.writer('a'));
+        queue.spawn(move || target.is_current().then(write).unwrap());
+    });
+    assert_eq!(logs, ["a"]);
+}
+
+#[test]
+fn a_retarget_takes_its_turn() {
+    let make = || (concurrent(), serial());
+    let logs = outcomes(2, make, |((queue, target), log)| {
+        let (before, after) = (target.clone(), target.clone());
+        let (read, write) = (reader(log, ""), log.writer('a'));
+        queue.spawn(move || (!before.is_current()).then(read).unwrap());
+        queue.set_target(Some(target));
+        queue.spawn(move || after.is_current().then(write).unwrap());
+    });
+    assert_eq!(logs, ["a"]);
+}
+
+#[test]
+fn queues_with_one_serial_target_exclude_each_other() {
+    let make = || {
+        let target = serial();
+        [Builder::serial(), Builder::concurrent()].map(|below| below.target(&target).build("model"))
+    };
+    let logs = outcomes(2, make, |all @ ([first, _], log)| {
+        beside(all, |([_, second], log)| second.sync(log.writer('b')));
+        first.spawn(log.writer('a'));
+    });
+    assert_eq!(logs, ["ab", "ba"]);
+}

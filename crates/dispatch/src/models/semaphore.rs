@@ -1,0 +1,61 @@
+//! A semaphore neither loses nor invents a permit, and a wait with a deadline ends.
+
+use trainshed_linux::model::{self, IMPATIENT};
+
+use super::{beside, outcomes};
+use crate::Semaphore;
+
+fn empty() -> Semaphore {
+    Semaphore::new(0)
+}
+
+#[test]
+fn one_permit_is_a_lock() {
+    let take_turn = |mark| {
+        move |(semaphore, log): &(Semaphore, model::Plain)| {
+            semaphore.wait();
+            log.write(mark);
+            semaphore.signal();
+        }
+    };
+    let make = || Semaphore::new(1);
+    let logs = outcomes(2, make, move |both| {
+        beside(both, take_turn('a'));
+        beside(both, take_turn('b'));
+        take_turn('c')(both);
+    });
+    assert_eq!(logs, ["abc", "acb", "bac", "bca", "cab", "cba"]);
+}
+
+#[test]
+fn an_interrupted_sleep_is_no_permit() {
+    let logs = outcomes(3, empty, |both @ (semaphore, log)| {
+        beside(both, |(semaphore, log)| {
+            semaphore.wait();
+            log.write('b');
+        });
+        model::settle();
+        model::interrupt();
+        log.write('a');
+        semaphore.signal();
+    });
+    assert_eq!(logs, ["ab"]);
+}
+
+#[test]
+fn a_permit_that_races_a_timeout_is_taken_or_left() {
+    let logs = outcomes(4, empty, |both @ (semaphore, log)| {
+        beside(both, |(semaphore, log)| {
+            log.write('s');
+            semaphore.signal();
+        });
+        if !semaphore.wait_until(IMPATIENT) {
+            semaphore.wait();
+            log.write('t');
+        }
+        log.write('w');
+        assert!(!semaphore.signal(), "a waiter is still counted");
+        assert!(semaphore.try_wait() && !semaphore.try_wait());
+    });
+    assert_eq!(logs, ["stw", "sw"]);
+}
