@@ -5,7 +5,7 @@ use std::fmt;
 use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 
-use trainshed::raw::{Handle, Object, RawSource};
+use trainshed::raw::{Handle, Object, RawChannel, RawSource};
 use trainshed::{Data, Group, Qos, Queue, Semaphore};
 use trainshed_linux::report;
 
@@ -141,6 +141,7 @@ impl Arg {
                 .or_else(|| self.downcast().map(Any::Group))
                 .or_else(|| self.downcast().map(Any::Semaphore))
                 .or_else(|| self.downcast().map(Any::Data))
+                .or_else(|| self.downcast().map(Any::Channel))
         };
         object
             .or_else(|| self.is_constant().then_some(Any::Constant))
@@ -172,6 +173,7 @@ pub(crate) enum Any {
     Group(ManuallyDrop<Group>),
     Semaphore(ManuallyDrop<Semaphore>),
     Data(ManuallyDrop<Data>),
+    Channel(ManuallyDrop<RawChannel>),
     Constant,
 }
 
@@ -184,6 +186,7 @@ macro_rules! with_object {
             $crate::handle::Any::Group($object) => $body,
             $crate::handle::Any::Semaphore($object) => $body,
             $crate::handle::Any::Data($object) => $body,
+            $crate::handle::Any::Channel($object) => $body,
             $crate::handle::Any::Constant => $constant,
         }
     };

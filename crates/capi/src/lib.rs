@@ -12,6 +12,7 @@ mod event;
 mod extensions;
 mod group;
 mod handle;
+mod io;
 mod object;
 mod once;
 mod private;

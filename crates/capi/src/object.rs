@@ -75,6 +75,7 @@ unsafe extern "C" fn dispatch_set_target_queue(object: Arg, target: Arg) {
         match object.any(CALL) {
             Any::Queue(queue) => queue.set_target(target.optional_queue(CALL).as_deref()),
             Any::Source(source) => source.set_target(&target.queue_or_default(CALL)),
+            Any::Channel(channel) => channel.set_target(&target.queue_or_default(CALL)),
             other => with_own_extras(other, |extras| {
                 extras.set_finalizer_queue(Queue::clone(&target.queue_or_default(CALL)));
             }),

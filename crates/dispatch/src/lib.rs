@@ -23,6 +23,7 @@
 //! | keep state without a lock | [`Isolated`] |
 //! | wait for work, or limit it | [`Group`], [`Semaphore`], [`Barrier`] |
 //! | handle timers, descriptors, signals, files and processes | [`Source`] |
+//! | read and write in the background, without copying | [`Channel`], [`Data`] |
 //! | run a future, or await a closure | [`Queue::spawn_future`], [`Queue::run`] |
 //! | await an event on any executor | [`sleep`], [`readable`], [`writable`], [`Group::emptied`] |
 //! | run items on the main thread | [`Queue::main`], [`MainLoop`] |
@@ -48,6 +49,7 @@ mod dump;
 mod events;
 mod future;
 mod group;
+mod io;
 mod isolated;
 #[cfg(all(test, loom))]
 mod models;
@@ -67,6 +69,7 @@ pub use data::{Data, Regions};
 pub use dump::dump;
 pub use future::{readable, sleep, writable};
 pub use group::{Group, GroupEntry};
+pub use io::{Channel, Progress};
 pub use isolated::Isolated;
 pub use queue::{Builder, MainLoop, Queue};
 pub use scope::{Scope, scope};
@@ -81,6 +84,7 @@ pub use trainshed_workqueue::{Barrier, BarrierWaitResult, Qos, blocking, paralle
 /// What the C library builds on. It is not part of this crate's API.
 #[doc(hidden)]
 pub mod raw {
+    pub use crate::io::{Addressing, Location, RawChannel, read_once, write_once};
     pub use crate::object::{Context, Destructor, Extras, Handle, Object, misuse, release, retain};
     pub use crate::once::once;
     pub use crate::queue::Access;
