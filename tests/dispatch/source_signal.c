@@ -125,11 +125,29 @@ static void a_child_inherits_no_blocked_signal_and_is_left_to_reap(void) {
     WAIT_FOR(probe.sum, 1);
 }
 
+static struct sigaction displaced;
+
+static void chain(int number, siginfo_t *info, void *context) {
+    displaced.sa_sigaction(number, info, context);
+}
+
+static void a_signal_that_overtakes_the_return_of_our_handler_is_counted_once(void) {
+    watch(&probe, SIGUSR1);
+    struct sigaction chaining = { .sa_sigaction = chain, .sa_flags = SA_SIGINFO };
+    CHECK_SYS(sigaction(SIGUSR1, &chaining, &displaced));
+    WAIT_UNTIL((void *)disposition(SIGUSR1) != (void *)chain);
+    /* As if the kernel had chosen the program's handler just before. */
+    chain(SIGUSR1, &(siginfo_t){ .si_signo = SIGUSR1 }, NULL);
+    WAIT_FOR(probe.sum, 1);
+    check_each_is_counted(SIGUSR1);
+}
+
 TEST_MAIN(
     CASE(an_ignored_signal_is_counted_and_stays_ignored),
     CASE(a_signal_ignored_afterwards_is_counted),
     CASE(a_blocked_signal_is_counted),
     CASE(the_programs_handler_still_runs_and_is_put_back),
+    CASE(a_signal_that_overtakes_the_return_of_our_handler_is_counted_once),
     CASE(a_fatal_default_action_still_happens),
     CASE(threads_that_were_already_running_do_not_swallow_it),
     CASE(deliveries_gather_during_a_suspension),

@@ -13,6 +13,8 @@ pub(super) struct Counter {
     eventfd: AtomicI32,
     /// Threads between loading `eventfd` and writing to it.
     writers: AtomicU32,
+    /// Stand-ins that are inside a handler of the program's, or that one has jumped out of.
+    pub(super) forwarding: AtomicU32,
     /// Some thread has accepted the signal since it was first watched.
     pub(super) was_accepted: AtomicBool,
     /// A counted copy waits on the main thread.
@@ -38,6 +40,7 @@ pub(super) fn of(signal: Signal) -> &'static Counter {
             tally: AtomicU64::new(0),
             eventfd: AtomicI32::new(NO_EVENTFD),
             writers: AtomicU32::new(0),
+            forwarding: AtomicU32::new(0),
             was_accepted: AtomicBool::new(false),
             is_parked: AtomicBool::new(false),
         }

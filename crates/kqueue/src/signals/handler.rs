@@ -196,9 +196,10 @@ unsafe extern "C-unwind" fn stand_in<const SLOT: usize>(
     let mut details =
         (from_kernel && installed.sa_flags & SA_SIGINFO != 0).then(|| unsafe { &mut *info });
 
-    // If another stand-in is installed, the signal came through it and has been counted.
-    if from_kernel || outermost.is_none() {
-        let counter = counter::of(signal);
+    // If another stand-in is installed, the signal came through it and has been counted, unless
+    // that one was installed after the kernel had chosen the handler that chains to us.
+    let counter = counter::of(signal);
+    if from_kernel || outermost.is_none() || counter.forwarding.load(Relaxed) == 0 {
         counter.was_accepted.store(true, Relaxed);
         match details.as_deref_mut().is_some_and(pending::unmark) {
             true => counter.is_parked.store(false, Relaxed),
@@ -211,9 +212,12 @@ unsafe extern "C-unwind" fn stand_in<const SLOT: usize>(
                 original.handler.store(SIG_DFL, Release);
             }
             Errno::set_raw(errno);
+            counter.forwarding.fetch_add(1, Relaxed);
             // SAFETY: the program installed this function for this signal. The kernel too passes
             // three arguments to handlers that take one.
-            return unsafe { mem::transmute::<usize, Handler>(handler)(number, info, context) };
+            unsafe { mem::transmute::<usize, Handler>(handler)(number, info, context) };
+            counter.forwarding.fetch_sub(1, Relaxed);
+            return;
         }
         // A fault cannot be ignored: returning would only repeat it.
         Disposition::Ignored if details.is_some_and(|info| is_fault(info)) => {
