@@ -4,7 +4,7 @@ use std::ffi::{c_int, c_uint};
 use std::time::Duration;
 
 use trainshed_kqueue::bsd::abi::Kevent;
-use trainshed_kqueue::bsd::{self, Errno, EventList};
+use trainshed_kqueue::bsd::{self, Errno, Lists};
 
 const KQUEUE_CLOEXEC: c_uint = 1;
 
@@ -43,13 +43,25 @@ extern "C" fn libkqueue_drain_pending_close() {
     bsd::reclaim_closed();
 }
 
-/// No slice, because it may be uninitialised and may overlap the change list.
-struct RawList {
-    start: *mut Kevent,
+/// No slices, because the event list may be uninitialised and may overlap the change list.
+struct RawLists {
+    changes: *const Kevent,
+    change_count: usize,
+    events: *mut Kevent,
     capacity: usize,
 }
 
-impl EventList for RawList {
+impl Lists for RawLists {
+    fn changes(&self) -> usize {
+        self.change_count
+    }
+
+    fn change(&self, position: usize) -> Kevent {
+        assert!(position < self.change_count);
+        // SAFETY: the caller of `kevent` gave us this many changes.
+        unsafe { self.changes.add(position).read() }
+    }
+
     fn capacity(&self) -> usize {
         self.capacity
     }
@@ -57,7 +69,7 @@ impl EventList for RawList {
     fn set(&mut self, position: usize, event: Kevent) {
         assert!(position < self.capacity);
         // SAFETY: the caller of `kevent` gave us this many entries.
-        unsafe { self.start.add(position).write(event) };
+        unsafe { self.events.add(position).write(event) };
     }
 }
 
@@ -83,15 +95,14 @@ unsafe extern "C-unwind" fn kevent(
 ) -> c_int {
     let guard = AbortOnPanic;
     let result = with_errno(|| {
-        // SAFETY: the caller gave us this many changes.
-        let change = |position| unsafe { changelist.add(position).read() };
-        let changes = (0..length(changelist, nchanges)?).map(change);
-        let mut list = RawList {
-            start: eventlist,
+        let mut lists = RawLists {
+            changes: changelist,
+            change_count: length(changelist, nchanges)?,
+            events: eventlist,
             capacity: length(eventlist, nevents)?,
         };
         let timeout = timeout.map(duration).transpose()?;
-        bsd::kevent(kq, changes, &mut list, timeout).map(|count| count as c_int)
+        bsd::kevent(kq, &mut lists, timeout).map(|count| count as c_int)
     });
     // A Rust caller may be running this from a destructor, in a panic of its own.
     std::mem::forget(guard);

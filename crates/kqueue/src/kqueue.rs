@@ -1,12 +1,12 @@
 //! The typed queue.
 
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::time::Duration;
 use std::{fmt, io};
 
 use nix::errno::Errno;
 
-use crate::engine::{Engine, Key, Patience};
+use crate::engine::{Engine, Key, Patience, State};
 use crate::{Events, Filter, Mode, Timer, signals, sys};
 
 /// A set of knotes that any number of threads may change and wait on.
@@ -27,7 +27,7 @@ impl<T: Clone> Kqueue<T> {
     pub fn new() -> io::Result<Self> {
         let epoll = sys::epoll_create()?;
         Ok(Self {
-            engine: Engine::new(epoll.as_fd())?,
+            engine: Engine::new(epoll.as_raw_fd())?,
             epoll,
         })
     }
@@ -42,24 +42,24 @@ impl<T: Clone> Kqueue<T> {
         if let Filter::Vnode(..) = filter {
             mode.insert(Mode::CLEAR);
         }
-        Ok(self.engine.with(|state| state.add(filter, mode, token))?)
+        Ok(self.with(|state| state.add(filter, mode, token))?)
     }
 
     /// Lets a knote be reported again, with what it has gathered while it was disabled.
     pub fn enable(&self, key: Key) {
-        let _gone = self.engine.with(|state| state.enable(key));
+        let _gone = self.with(|state| state.enable(key));
     }
 
     /// Keeps a knote from being reported. It goes on counting.
     pub fn disable(&self, key: Key) {
-        let _gone = self.engine.with(|state| state.disable(key));
+        let _gone = self.with(|state| state.disable(key));
     }
 
     /// Removes a knote and hands back its token. Its descriptor is then safe to close.
     ///
     /// An event that another thread has already been given is not called back.
     pub fn delete(&self, key: Key) -> Option<T> {
-        let deleted = self.engine.with(|state| state.delete(key));
+        let deleted = self.with(|state| state.delete(key));
         deleted.ok().map(|(token, _closed_early)| token)
     }
 
@@ -71,7 +71,7 @@ impl<T: Clone> Kqueue<T> {
     /// `EINVAL` if the knote is no timer, and `EMFILE` if it is the first on the wall or boot clock
     /// and no descriptor is free. The old schedule then stands.
     pub fn set_timer(&self, key: Key, timer: Timer) -> io::Result<()> {
-        match self.engine.with(|state| state.set_timer(key, timer)) {
+        match self.with(|state| state.set_timer(key, timer)) {
             Err(Errno::ENOENT) => Ok(()),
             result => Ok(result?),
         }
@@ -93,12 +93,12 @@ impl<T: Clone> Kqueue<T> {
     /// # std::io::Result::Ok(())
     /// ```
     pub fn trigger(&self, key: Key) {
-        let _gone = self.engine.with(|state| state.trigger(key));
+        let _gone = self.with(|state| state.trigger(key));
     }
 
     /// Makes one blocked [`wait`](Self::wait) return, or else the next one that could block.
     pub fn wake(&self) {
-        let _forked = self.engine.with(|state| {
+        let _forked = self.with(|state| {
             state.wake();
             Ok(())
         });
@@ -110,15 +110,21 @@ impl<T: Clone> Kqueue<T> {
     pub fn wait(&self, events: &mut Events<T>, timeout: Option<Duration>) -> io::Result<()> {
         events.clear();
         signals::review_now_and_then();
+        let epoll = self.epoll.as_raw_fd();
         let mut patience = Patience::new(timeout);
         loop {
-            let turn = self.engine.turn(events, patience.left(), |sleep| {
-                sys::epoll_wait(sleep.epoll, sleep.buffer, sleep.timeout, None)
+            let turn = self.engine.turn(epoll, events, patience.left(), |sleep| {
+                sleep.reports.wait(epoll, sleep.timeout, None)
             })?;
             if !events.is_empty() || turn.woken || patience.is_over() {
                 return Ok(());
             }
         }
+    }
+
+    #[inline]
+    fn with<R>(&self, change: impl FnOnce(&mut State<T>) -> nix::Result<R>) -> nix::Result<R> {
+        self.engine.with(self.epoll.as_raw_fd(), change)
     }
 }
 
@@ -127,7 +133,7 @@ impl<T: Clone> Kqueue<T> {
 /// Keeping it so takes a system call here and there, which a queue pays only from the first call.
 impl<T: Clone> AsFd for Kqueue<T> {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        let _forked = self.engine.with(|state| {
+        let _forked = self.with(|state| {
             state.expose();
             Ok(())
         });
@@ -142,7 +148,8 @@ impl<T> fmt::Debug for Kqueue<T> {
     }
 }
 
-/// After a readable event, call [`Kqueue::wait`] with a timeout of zero.
+/// After a readable event, call [`Kqueue::wait`] with a timeout of zero until it leaves room in
+/// the event list.
 #[cfg(feature = "mio")]
 mod source {
     use std::io::Result;

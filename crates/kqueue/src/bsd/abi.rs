@@ -2,6 +2,8 @@
 
 #![allow(missing_docs, reason = "the header and kqueue(2) describe them")]
 
+use crate::engine::Name;
+
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Kevent {
@@ -68,8 +70,12 @@ impl Kevent {
         self.flags & flags != 0
     }
 
+    pub(super) fn triggers(&self) -> bool {
+        self.filter == EVFILT_USER && self.fflags & NOTE_TRIGGER != 0
+    }
+
     /// What tells knotes apart.
-    pub(super) fn name(&self) -> (usize, i16) {
+    pub(super) fn name(&self) -> Name {
         (self.ident, self.filter)
     }
 }

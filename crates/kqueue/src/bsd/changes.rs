@@ -8,8 +8,8 @@ use nix::errno::Errno;
 use trainshed_linux::clock::{Clock, Deadline};
 
 use super::abi::*;
-use super::{EventList, Names, options, reclaim_closed};
-use crate::engine::{self, Key, Source, trim};
+use super::{Lists, options};
+use crate::engine::{self, Key, Source};
 use crate::signals::{Signal, hold};
 use crate::{Filter, Mode, ProcessNotes, Timer, VnodeNotes, sys};
 
@@ -20,74 +20,76 @@ const KEPT_FLAGS: u16 = EV_ADD | EV_ONESHOT | EV_CLEAR | EV_RECEIPT | EV_DISPATC
 const KNOWN_FLAGS: u16 =
     KEPT_FLAGS | EV_DELETE | EV_ENABLE | EV_DISABLE | EV_KEEPUDATA | EV_SYSFLAGS;
 
-/// Returns the number of errors and receipts. One that finds no room ends the list.
-pub(super) fn apply_all(
-    state: &mut State,
-    names: &mut Names,
-    changes: impl Iterator<Item = Kevent>,
-    list: &mut impl EventList,
-) -> Result<usize> {
-    let mut answers = 0;
-    for change in changes {
-        let result = match change.filter {
-            EVFILT_LIBKQUEUE => options::apply(&change),
-            _ => apply(state, names, &change).map(|()| None),
-        };
-        let status = |data| Kevent {
-            flags: change.flags | EV_ERROR,
-            data,
-            ..change
-        };
-        let answer = match result {
-            Ok(None) if !change.has(EV_RECEIPT) => continue,
-            Ok(answer) => answer.unwrap_or(status(0)),
-            Err(error) => status(error as isize),
-        };
-        if answers == list.capacity() {
-            return result.map(|_| answers);
-        }
-        list.set(answers, answer);
-        answers += 1;
-    }
-    Ok(answers)
+/// How far a call has got through its change list.
+#[derive(Default)]
+pub(super) struct Progress {
+    position: usize,
+    /// The errors and receipts so far. One that finds no room ends the list.
+    pub(super) answers: usize,
+    has_paused: bool,
 }
 
-fn apply(state: &mut State, names: &mut Names, change: &Kevent) -> Result<()> {
+impl Progress {
+    /// Returns false, once at most, to pause at a change for want of what closed queues may hold.
+    #[inline]
+    pub(super) fn advance(&mut self, state: &mut State, lists: &mut impl Lists) -> Result<bool> {
+        while self.position < lists.changes() {
+            let change = lists.change(self.position);
+            let result = match change.filter {
+                EVFILT_LIBKQUEUE => options::apply(&change),
+                _ => apply(state, &change).map(|()| None),
+            };
+            if let Err(Errno::EMFILE | Errno::ENFILE | Errno::ENOSPC) = result
+                && !std::mem::replace(&mut self.has_paused, true)
+            {
+                return Ok(false);
+            }
+            self.position += 1;
+            let status = |data| Kevent {
+                flags: change.flags | EV_ERROR,
+                data,
+                ..change
+            };
+            let answer = match result {
+                Ok(None) if !change.has(EV_RECEIPT) => continue,
+                Ok(answer) => answer.unwrap_or(status(0)),
+                Err(error) => status(error as isize),
+            };
+            if self.answers == lists.capacity() {
+                return result.map(|_| true);
+            }
+            lists.set(self.answers, answer);
+            self.answers += 1;
+        }
+        Ok(true)
+    }
+}
+
+fn apply(state: &mut State, change: &Kevent) -> Result<()> {
     if change.has(!KNOWN_FLAGS) || change.has(EV_ADD) && change.has(EV_KEEPUDATA) {
         return Err(Errno::EINVAL);
     }
     // Anything wrong with the parameters is found before anything is changed.
     let filter = change.has(EV_ADD).then(|| parse(change)).transpose()?;
-    if let Some(&key) = names.get(&change.name()) {
-        let result = match state.find(key) {
-            Ok(_) if change.has(EV_DELETE) => delete(state, key, change),
-            Ok(_) => modify(state, key, change, filter),
-            Err(error) => Err(error),
+    if let Some(key) = state.names.get(change.name()) {
+        let result = match change.has(EV_DELETE) {
+            true => delete(state, key, change),
+            false => modify(state, key, change, filter),
         };
-        if state.find(key).is_ok() {
+        // A failure that took the knote with it has found that its descriptor was closed.
+        if result.is_ok() || state.find(key).is_ok() {
             return result;
-        }
-        // It is gone: deleted now, or found to be of a closed descriptor.
-        names.remove(&change.name());
-        trim(names);
-        if result.is_ok() {
-            return Ok(());
         }
     }
     let Some(filter) = filter else {
         return Err(why_missing(change));
     };
-    names.try_reserve(1).map_err(|_| Errno::ENOMEM)?;
-    let key = match add(state, change, filter) {
-        Err(Errno::EMFILE | Errno::ENFILE | Errno::ENOSPC) if reclaim_closed() => {
-            add(state, change, filter)
-        }
-        result => result,
-    }?;
+    state.names.reserve()?;
+    let key = add(state, change, filter)?;
     if change.has(EV_DELETE) {
         return delete(state, key, change);
     }
-    names.insert(change.name(), key);
+    state.names.insert(change.name(), key);
     if let Filter::Signal(number) = filter {
         hold::begin(Signal::new(number)?);
     }
@@ -175,7 +177,7 @@ fn modify(state: &mut State, key: Key, change: &Kevent, filter: Option<Filter<'_
 }
 
 fn follow_up(state: &mut State, key: Key, change: &Kevent) -> Result<()> {
-    match change.filter == EVFILT_USER && change.fflags & NOTE_TRIGGER != 0 {
+    match change.triggers() {
         true => state.trigger(key),
         false => Ok(()),
     }

@@ -2,9 +2,9 @@
 
 use std::os::fd::RawFd;
 
-use super::EventList;
+use super::Lists;
 use super::abi::*;
-use crate::engine::{Key, Report, Sink, Verdict};
+use crate::engine::{Report, Sink, Verdict};
 use crate::measure;
 use crate::sys::{self, Flags};
 
@@ -14,24 +14,21 @@ const UNCOUNTED: u32 = 1 << 31;
 pub(super) struct Delivery<'a, L> {
     list: &'a mut L,
     pub(super) count: usize,
-    /// Knotes that their delivery has deleted.
-    pub(super) deleted: Vec<((usize, i16), Key)>,
     /// Read events without a count, and their positions.
     pub(super) uncounted: Vec<(usize, Kevent)>,
 }
 
-impl<'a, L: EventList> Delivery<'a, L> {
+impl<'a, L: Lists> Delivery<'a, L> {
     pub(super) fn new(list: &'a mut L) -> Self {
         Self {
             list,
             count: 0,
-            deleted: Vec::new(),
             uncounted: Vec::new(),
         }
     }
 }
 
-impl<L: EventList> Sink<Kevent> for Delivery<'_, L> {
+impl<L: Lists> Sink<Kevent> for Delivery<'_, L> {
     fn room(&self) -> usize {
         self.list.capacity() - self.count
     }
@@ -57,9 +54,6 @@ impl<L: EventList> Sink<Kevent> for Delivery<'_, L> {
         if knote.filter == EVFILT_READ && report.fflags & UNCOUNTED != 0 {
             event.fflags &= !UNCOUNTED;
             self.uncounted.push((self.count, event));
-        }
-        if report.is_last {
-            self.deleted.push((knote.name(), report.key));
         }
         self.list.set(self.count, event);
         self.count += 1;

@@ -1,7 +1,7 @@
 //! `kqueue` and `kevent` as FreeBSD's manual has them, for the C library to export.
 //!
-//! This is a layer over the same engine as the typed API. It adds the table of (ident, filter)
-//! pairs, change lists, byte counts, and queues that are known only by a descriptor number which
+//! This is a layer over the same engine as the typed API. It adds (ident, filter) pairs,
+//! change lists, byte counts, and queues that are known only by a descriptor number which
 //! the program may close at any time. It is not part of the crate's stable interface.
 
 pub mod abi;
@@ -12,40 +12,49 @@ mod options;
 mod registry;
 mod wait;
 
-use std::iter::Peekable;
 use std::os::fd::RawFd;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 pub use nix::errno::Errno;
-use rustc_hash::FxHashMap;
-use trainshed_linux::sync::Mutex;
 
-use self::abi::{EVFILT_USER, Kevent, NOTE_TRIGGER};
+use self::abi::Kevent;
 use self::cancel::Cancellation;
+use self::changes::Progress;
 pub use self::registry::{kqueue, reclaim_closed};
-use crate::engine::{Engine, Key};
+use crate::engine::Engine;
 use crate::signals::hold;
 use crate::sys;
 
 /// A knote's token is the `struct kevent` that its events start out as.
 struct Queue {
     engine: Engine<Kevent>,
-    /// Locked before the engine. The engine deletes knotes by itself, so keys may be stale.
-    names: Mutex<Names>,
+    /// How many descriptors the registry knows it by. Changed under the registry's lock.
+    numbers: AtomicUsize,
 }
-
-type Names = FxHashMap<(usize, i16), Key>;
 
 impl Queue {
     /// Whether `fd` is, right now, a descriptor of this queue: no other epoll holds our bell.
+    #[inline]
     fn is_open_as(&self, fd: RawFd) -> nix::Result<()> {
-        sys::epoll_contains(fd, self.engine.poller.bell())
+        match self.numbers.load(Relaxed) {
+            // The bell's number may have passed to another queue.
+            0 => Err(Errno::ENOENT),
+            _ => sys::epoll_contains(fd, self.engine.bell),
+        }
     }
 }
 
-/// The caller's event list, which may be the same memory as its change list.
-pub trait EventList {
-    /// How many entries it has.
+/// The caller's change list and event list, which may be the same memory.
+pub trait Lists {
+    /// The length of the change list.
+    fn changes(&self) -> usize;
+
+    /// Reads the change at `position`, which is less than that length.
+    fn change(&self, position: usize) -> Kevent;
+
+    /// The length of the event list.
     fn capacity(&self) -> usize;
 
     /// Writes the entry at `position`, which is less than the capacity.
@@ -53,46 +62,48 @@ pub trait EventList {
 }
 
 /// One call of `kevent`.
-struct Call<'a, C: Iterator, L> {
+struct Call<'a, L> {
     kq: RawFd,
-    changes: Peekable<C>,
-    list: &'a mut L,
+    lists: &'a mut L,
     timeout: Option<Duration>,
     cancellation: Cancellation,
     /// `kq` is known to be the queue in hand. Until then, nothing is changed or delivered.
     proven: bool,
 }
 
-/// Applies `changes` to the queue `kq`, and then fills `list` and returns the number of entries.
+/// Applies the changes to the queue `kq`, and then fills the event list and returns its length.
+#[inline]
 pub fn kevent(
     kq: RawFd,
-    changes: impl Iterator<Item = Kevent>,
-    list: &mut impl EventList,
+    lists: &mut impl Lists,
     timeout: Option<Duration>,
 ) -> Result<usize, Errno> {
     let mut call = Call {
         kq,
-        changes: changes.peekable(),
-        cancellation: Cancellation::defer(list.capacity() > 0),
-        list,
+        cancellation: Cancellation::defer(lists.capacity() > 0),
+        lists,
         timeout,
         proven: false,
     };
-    if let Some(likely) = registry::last_seen_as(kq) {
-        let result = call.serve(&likely);
+    let mut guess = registry::last_seen_as(kq);
+    loop {
+        let queue = match guess.take() {
+            Some(queue) => queue,
+            None => registry::identify(kq).inspect(|_| call.proven = true)?,
+        };
+        let result = call.serve(&queue);
         if call.proven {
+            registry::remember(kq, queue);
             return result;
         }
     }
-    let queue = registry::identify(kq)?;
-    call.proven = true;
-    call.serve(&queue)
 }
 
-impl<C: Iterator<Item = Kevent>, L: EventList> Call<'_, C, L> {
+impl<L: Lists> Call<'_, L> {
+    #[inline]
     fn serve(&mut self, queue: &Queue) -> Result<usize, Errno> {
-        let waits = self.list.capacity() > 0;
-        if self.changes.peek().is_some() || !waits {
+        let waits = self.lists.capacity() > 0;
+        if self.lists.changes() > 0 || !waits {
             hold::release(false);
             let answers = self.change(queue)?;
             if answers > 0 || !waits {
@@ -102,24 +113,32 @@ impl<C: Iterator<Item = Kevent>, L: EventList> Call<'_, C, L> {
         self.wait(queue)
     }
 
+    #[inline]
     fn prove(&mut self, queue: &Queue) -> Result<(), Errno> {
-        if !self.proven {
-            queue.is_open_as(self.kq).map_err(|_| Errno::EBADF)?;
-            self.proven = true;
-        }
+        queue.is_open_as(self.kq).map_err(|_| Errno::EBADF)?;
+        self.proven = true;
         Ok(())
     }
 
     /// Returns the number of errors and receipts.
+    #[inline]
     fn change(&mut self, queue: &Queue) -> Result<usize, Errno> {
-        let mut names = queue.names.lock();
-        queue.engine.with(|state| {
-            // A trigger has to ring the bell, and only the right epoll lets it.
-            let triggers =
-                |next: &Kevent| next.filter == EVFILT_USER && next.fflags & NOTE_TRIGGER != 0;
-            self.proven |= self.changes.peek().is_some_and(triggers) && state.ring_early();
-            self.prove(queue)?;
-            changes::apply_all(state, &mut names, &mut self.changes, self.list)
-        })
+        let mut progress = Progress::default();
+        loop {
+            let finished = queue.engine.with(self.kq, |state| {
+                // A trigger has to ring the bell, and only the right epoll lets it.
+                let triggers = self.lists.changes() > 0 && self.lists.change(0).triggers();
+                self.proven = self.proven || triggers && state.ring_early();
+                if !self.proven {
+                    self.prove(queue)?;
+                }
+                progress.advance(state, self.lists)
+            })?;
+            if finished {
+                return Ok(progress.answers);
+            }
+            // This takes other queues' locks, so it cannot be done under ours.
+            reclaim_closed();
+        }
     }
 }

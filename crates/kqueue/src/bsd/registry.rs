@@ -5,9 +5,9 @@
 
 use std::cell::Cell;
 use std::mem;
-use std::os::fd::{AsFd, AsRawFd, IntoRawFd, RawFd};
-use std::sync::atomic::AtomicBool;
+use std::os::fd::{AsRawFd, IntoRawFd, RawFd};
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use nix::errno::Errno;
@@ -15,6 +15,7 @@ use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Queue;
+use super::abi::Kevent;
 use super::cancel::Cancellation;
 use crate::engine::Engine;
 use crate::fork::ForkHooks;
@@ -32,7 +33,7 @@ struct Registry {
     inherited: Vec<Arc<Queue>>,
 }
 
-/// No other lock is taken under this one, so queues are dropped only after it is released.
+/// No other lock is taken under this one, so queues are closed only after it is released.
 fn registry() -> MutexGuard<'static, Registry> {
     static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
         queues: FxHashMap::with_hasher(FxBuildHasher),
@@ -46,16 +47,7 @@ impl Registry {
     /// Drops the entry for `fd`, and hands over the queue if that was its last.
     fn remove(&mut self, fd: RawFd) -> Option<Closed> {
         let queue = self.queues.remove(&fd)?;
-        // The count spares the search in the usual case.
-        let shared = Arc::strong_count(&queue) > 1;
-        let same = |(_, other): &(&RawFd, &Arc<Queue>)| Arc::ptr_eq(other, &queue);
-        let duplicate = shared.then(|| self.queues.iter().find(same)).flatten();
-        // A thread that is still inside must not touch whatever gets the number next.
-        queue
-            .engine
-            .poller
-            .renumber(duplicate.map_or(-1, |(&fd, _)| fd));
-        duplicate.is_none().then(|| Closed(queue))
+        (queue.numbers.fetch_sub(1, Relaxed) == 1).then(|| Closed(queue))
     }
 
     fn sweep(&mut self) -> Vec<Closed> {
@@ -77,9 +69,10 @@ struct Closed(Arc<Queue>);
 
 impl Drop for Closed {
     fn drop(&mut self) {
+        let state = self.0.engine.close();
         // After `closefrom`, the hidden numbers are no longer ours to close.
-        if !sys::is_branded(self.0.engine.poller.bell()) {
-            mem::forget(Arc::clone(&self.0));
+        if !sys::is_branded(self.0.engine.bell) {
+            mem::forget(state);
         }
     }
 }
@@ -115,31 +108,46 @@ pub fn kqueue(close_on_exec: bool) -> Result<RawFd, Errno> {
 
 fn create(close_on_exec: bool) -> Result<RawFd, Errno> {
     let epoll = sys::epoll_create()?;
-    let _earlier_owner = registry().remove(epoll.as_raw_fd());
-    let engine = Engine::new(epoll.as_fd())?;
-    engine.with(|state| {
+    let earlier_owner = registry().remove(epoll.as_raw_fd());
+    drop(earlier_owner);
+    let engine = Engine::new(epoll.as_raw_fd())?;
+    engine.with(epoll.as_raw_fd(), |state| {
+        state.names.derive_by(Kevent::name);
         state.expose();
-        sys::brand(state.poller.bell())
+        sys::brand(state.poller.bell)
     })?;
     if !close_on_exec {
         fcntl(&epoll, FcntlArg::F_SETFD(FdFlag::empty()))?;
     }
-    let names = Default::default();
+    let numbers = AtomicUsize::new(1);
     let fd = epoll.into_raw_fd();
     registry()
         .queues
-        .insert(fd, Arc::new(Queue { engine, names }));
+        .insert(fd, Arc::new(Queue { engine, numbers }));
     Ok(fd)
+}
+
+thread_local! {
+    /// Spares most calls the registry's lock. A closed queue leaves only a husk in here.
+    static LAST_USED: Cell<Option<(RawFd, Arc<Queue>)>> = const { Cell::new(None) };
 }
 
 /// The queue that `fd` was a descriptor of when it was last used.
 #[inline]
 pub(super) fn last_seen_as(fd: RawFd) -> Option<Arc<Queue>> {
-    let queue = Arc::clone(registry().queues.get(&fd)?);
-    (queue.engine.poller.fd() == fd).then_some(queue)
+    match LAST_USED.try_with(Cell::take) {
+        Ok(Some((number, queue))) if number == fd && queue.numbers.load(Relaxed) > 0 => Some(queue),
+        _ => registry().queues.get(&fd).cloned(),
+    }
 }
 
-/// The queue that `fd` is a descriptor of. The queue goes by that number from now on.
+/// Has the answer ready for this thread's next [`last_seen_as`].
+#[inline]
+pub(super) fn remember(fd: RawFd, queue: Arc<Queue>) {
+    let _ending_thread = LAST_USED.try_with(|last| last.set(Some((fd, queue))));
+}
+
+/// The queue that `fd` is a descriptor of.
 #[cold]
 pub(super) fn identify(fd: RawFd) -> Result<Arc<Queue>, Errno> {
     let _closed;
@@ -158,11 +166,12 @@ pub(super) fn identify(fd: RawFd) -> Result<Arc<Queue>, Errno> {
     let listed = registry.queues.get(&fd);
     if found.as_ref().map(Arc::as_ptr) != listed.map(Arc::as_ptr) {
         _closed = registry.remove(fd);
+        if let Some(queue) = &found {
+            queue.numbers.fetch_add(1, Relaxed);
+            registry.queues.insert(fd, Arc::clone(queue));
+        }
     }
-    let queue = found.ok_or(Errno::EBADF)?;
-    queue.engine.poller.renumber(fd);
-    registry.queues.insert(fd, Arc::clone(&queue));
-    Ok(queue)
+    found.ok_or(Errno::EBADF)
 }
 
 thread_local! {

@@ -1,6 +1,9 @@
 //! The waiting half of `kevent`.
 
+use std::ffi::c_char;
 use std::os::fd::RawFd;
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use nix::Result;
@@ -10,49 +13,59 @@ use nix::sys::signal::SigSet;
 use super::abi::{EV_CLEAR, Kevent};
 use super::cancel::Cancellation;
 use super::events::Delivery;
-use super::{Call, EventList, Queue, registry};
-use crate::engine::{Patience, Sleep, Tag, trim};
+use super::{Call, Lists, Queue, registry};
+use crate::engine::{Patience, Sleep, Tag};
 use crate::signals::{self, hold};
-use crate::sys;
+use crate::sys::{self, Flags};
 
-impl<C: Iterator<Item = Kevent>, L: EventList> Call<'_, C, L> {
+/// Programs close a queue to stop the threads that wait on it, as Darwin and libkqueue let them.
+/// Linux wakes no one for a `close`, so this is how often a sleeper looks.
+const CLOSE_CHECK: Duration = Duration::from_secs(1);
+
+impl<L: Lists> Call<'_, L> {
+    #[inline]
     pub(super) fn wait(&mut self, queue: &Queue) -> Result<usize> {
         // In this order, so that a held signal finds our handler in place.
         signals::review();
         hold::release(true);
 
+        let kq = self.kq;
         let mut patience = Patience::new(self.timeout);
-        let mut delivery = Delivery::new(self.list);
+        let mut delivery = Delivery::new(self.lists);
+        // The program may close the queue during any sleep.
         let mut proof_is_fresh = self.proven;
         loop {
-            let quiet = signals::quiet();
-            let turn = queue.engine.turn(&mut delivery, patience.left(), |sleep| {
-                let check = || queue.is_open_as(self.kq).map_err(|_| Errno::EBADF);
-                // The program may have closed the queue during the last sleep.
+            let sleeper = Sleeper {
+                kq,
+                queue,
+                quiet: signals::quiet(),
+                cancellation: &self.cancellation,
+            };
+            let timeout = patience.left();
+            let step = |sleep: Sleep<'_>| {
                 let needs_proof = !std::mem::take(&mut proof_is_fresh);
                 if needs_proof && sleep.expects_bell {
-                    let bell = u64::from(Tag::Bell(queue.engine.poller.bell()));
-                    let reports = sys::epoll_wait(sleep.epoll, sleep.buffer, sleep.timeout, None);
                     // Hearing our own bell is proof enough, and saves a system call.
-                    if !reports
-                        .is_ok_and(|reports| reports.iter().any(|report| { report.u64 } == bell))
-                    {
-                        check()?;
+                    let bell = u64::from(Tag::Bell(queue.engine.bell));
+                    sleep.reports.poll(kq).map_err(|_| Errno::EBADF)?;
+                    if !sleep.reports.iter().any(|report| { report.u64 } == bell) {
+                        sleeper.prove()?;
                     }
                     self.proven = true;
-                    return reports;
+                    return Ok(());
                 }
                 if needs_proof {
-                    check()?;
+                    sleeper.prove()?;
                     self.proven = true;
                 }
-                sleep_as_bsd(sleep, quiet, &self.cancellation)
-            })?;
+                sleeper.sleep(sleep, &mut patience)
+            };
+            let turn = queue.engine.turn(kq, &mut delivery, timeout, step)?;
             if delivery.count > 0 {
                 break;
             }
             // A signal that has only just come to be watched was not masked.
-            if turn.interrupted && quiet == signals::quiet() {
+            if turn.interrupted && sleeper.quiet == signals::quiet() {
                 return Err(Errno::EINTR);
             }
             if patience.is_over() {
@@ -60,59 +73,90 @@ impl<C: Iterator<Item = Kevent>, L: EventList> Call<'_, C, L> {
             }
         }
 
-        let Delivery {
-            count,
-            deleted,
-            uncounted,
-            ..
-        } = delivery;
-        if !deleted.is_empty() {
-            let mut names = queue.names.lock();
-            for (name, key) in deleted {
-                // Another thread may have added the name again.
-                if names.get(&name) == Some(&key) {
-                    names.remove(&name);
-                }
-            }
-            trim(&mut names);
-        }
-        for (position, event) in uncounted {
+        let count = delivery.count;
+        for (position, event) in delivery.uncounted {
             if let Some(pending) = pending_in_kqueue(&event) {
                 let data = pending.max(1) as isize;
-                self.list.set(position, Kevent { data, ..event });
+                self.lists.set(position, Kevent { data, ..event });
             }
         }
         Ok(count)
     }
 }
 
-/// Sleeps so that the thread can be cancelled, and `quiet` signals do not interrupt it.
-fn sleep_as_bsd<'a>(
-    Sleep {
-        epoll,
-        buffer,
-        timeout,
-        ..
-    }: Sleep<'a>,
+/// Sleeps so that the thread can be cancelled, and only the program's handlers interrupt it.
+struct Sleeper<'a> {
+    kq: RawFd,
+    queue: &'a Queue,
     quiet: signals::Set,
-    cancellation: &Cancellation,
-) -> Result<&'a [libc::epoll_event]> {
-    if timeout == Some(Duration::ZERO) {
-        return sys::epoll_wait(epoll, buffer, timeout, None);
+    cancellation: &'a Cancellation,
+}
+
+impl Sleeper<'_> {
+    fn prove(&self) -> Result<()> {
+        self.queue.is_open_as(self.kq).map_err(|_| Errno::EBADF)
     }
-    let mask = match quiet.is_empty() {
-        true => None,
-        false => Some(quiet.added_to(SigSet::thread_get_mask()?)),
-    };
-    // Only the call that takes milliseconds can be cancelled. A further turn sleeps the rest.
-    match timeout.map_or(-1, |timeout| {
-        timeout.as_millis().try_into().unwrap_or(i32::MAX)
-    }) {
-        0 => sys::epoll_wait(epoll, buffer, timeout, mask.as_ref()),
-        millis => {
-            cancellation.allowed_in(|| sys::epoll_wait_millis(epoll, buffer, millis, mask.as_ref()))
+
+    /// `epoll_wait` fails with `EINTR` after a mere stop and continue, and `ppoll` does not. But
+    /// one event wakes every thread that is in `ppoll`, so a crowd has to put up with the former.
+    fn sleep(&self, sleep: Sleep<'_>, patience: &mut Patience) -> Result<()> {
+        let (kq, reports) = (self.kq, sleep.reports);
+        if sleep.timeout == Some(Duration::ZERO) {
+            return reports.poll(kq);
         }
+        if !sleep.crowded {
+            reports.poll(kq)?;
+        }
+        while reports.is_empty() {
+            let mask = match self.quiet.is_empty() {
+                true => None,
+                false => Some(self.quiet.added_to(SigSet::thread_get_mask()?)),
+            };
+            let limit = (!is_only_thread()).then_some(CLOSE_CHECK);
+            let nap = patience.left().into_iter().chain(limit).min();
+            let mut is_readable = false;
+            if sleep.crowded {
+                // Only the call that takes milliseconds can be cancelled.
+                match nap.unwrap_or(CLOSE_CHECK).min(CLOSE_CHECK).as_millis() {
+                    0 => reports.wait(kq, nap, mask.as_ref()),
+                    millis => self
+                        .cancellation
+                        .allowed_in(|| reports.wait_millis(kq, millis as i32, mask.as_ref())),
+                }?;
+            } else {
+                let poll = || sys::poll(kq, Flags::EPOLLIN, nap, mask.as_ref());
+                is_readable = !self.cancellation.allowed_in(poll)?.is_empty();
+            }
+            if limit.is_some() {
+                self.prove()?;
+            }
+            if is_readable {
+                return reports.poll(kq);
+            }
+            if reports.is_empty() && patience.is_over() {
+                break;
+            }
+        }
+        Ok(())
     }
+}
+
+/// Whether the C library knows that the process has no other thread.
+fn is_only_thread() -> bool {
+    static UNKNOWN: c_char = 0;
+    static FLAG: AtomicPtr<c_char> = AtomicPtr::new(std::ptr::null_mut());
+    let mut flag = FLAG.load(Relaxed);
+    if flag.is_null() {
+        // SAFETY: the name ends in a NUL. It is looked up because it came only with glibc 2.32.
+        flag =
+            unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"__libc_single_threaded".as_ptr()) }.cast();
+        if flag.is_null() {
+            flag = (&raw const UNKNOWN).cast_mut();
+        }
+        FLAG.store(flag, Relaxed);
+    }
+    // SAFETY: both variables are static, and glibc changes its own only while there is one thread.
+    unsafe { flag.read() != 0 }
 }
 
 /// How many events wait in the descriptor of a read event, if it is one of our queues.
@@ -121,5 +165,8 @@ fn pending_in_kqueue(event: &Kevent) -> Option<usize> {
     let inner = registry::last_seen_as(fd).filter(|queue| queue.is_open_as(fd).is_ok())?;
     // Looking into its epoll rings its bell, which to an edge knote would be a new event.
     let look = !event.has(EV_CLEAR);
-    inner.engine.with(|state| Ok(state.count_ready(look))).ok()
+    inner
+        .engine
+        .with(fd, |state| Ok(state.count_ready(look)))
+        .ok()
 }

@@ -1,12 +1,11 @@
 //! From epoll's reports to delivered events.
 
-use std::mem::{self, MaybeUninit};
+use std::mem;
 use std::os::fd::RawFd;
-use std::time::Duration;
 
-use super::{BATCH, Key, Source, State, Tag, Tick};
+use super::{Key, Source, State, Tag, Tick};
 use crate::Mode;
-use crate::sys::{self, Flags};
+use crate::sys::{BATCH, Flags, Reports};
 
 /// What a filter has to say at a delivery.
 #[derive(Clone, Copy)]
@@ -19,8 +18,6 @@ pub(crate) struct Report {
     pub(crate) readiness: Flags,
     /// The descriptor is a regular file, of which epoll says nothing.
     pub(crate) is_file: bool,
-    /// This delivery deletes the knote.
-    pub(crate) is_last: bool,
 }
 
 /// Whether a knote that its filter finds ready is to be delivered.
@@ -75,7 +72,10 @@ impl<T: Clone> State<T> {
             if sink.room() == 0 || !mem::take(&mut harvest.full) || !mem::take(&mut harvest.news) {
                 break;
             }
-            self.harvest(self.poller.fd(), &mut harvest);
+            self.harvest(self.poller.epoll, &mut harvest);
+        }
+        if self.again.is_empty() {
+            return;
         }
         let mut again = mem::take(&mut self.again);
         for key in again.drain(..) {
@@ -91,19 +91,18 @@ impl<T: Clone> State<T> {
     pub(crate) fn count_ready(&mut self, look: bool) -> usize {
         if look {
             let (pass, full, news) = (self.tick.advance(), false, false);
-            self.harvest(self.poller.fd(), &mut Harvest { pass, full, news });
+            self.harvest(self.poller.epoll, &mut Harvest { pass, full, news });
         }
         self.ready.len()
     }
 
     /// Takes in what `epoll` has ready, without waiting.
     pub(crate) fn harvest(&mut self, epoll: RawFd, harvest: &mut Harvest) {
-        let mut buffer = [MaybeUninit::uninit(); BATCH];
-        let reports = sys::epoll_wait(epoll, &mut buffer, Some(Duration::ZERO), None);
+        let mut reports = Reports::up_to(BATCH);
         // A closed queue has nothing more to report.
-        let reports = reports.unwrap_or_default();
-        harvest.full |= reports.len() == BATCH;
-        self.absorb(reports, harvest);
+        let _ = reports.poll(epoll);
+        harvest.full |= reports.is_full();
+        self.absorb(&reports, harvest);
     }
 
     fn absorb(&mut self, reports: &[libc::epoll_event], harvest: &mut Harvest) {
@@ -145,7 +144,6 @@ impl<T: Clone> State<T> {
             eof: false,
             readiness: Flags::empty(),
             is_file: false,
-            is_last: false,
         };
         if !self.evaluate(index, pass, &mut report) {
             return;
@@ -160,7 +158,6 @@ impl<T: Clone> State<T> {
             Verdict::RetryLater => return self.retry_later(index),
         }
         if knote.mode.contains(Mode::ONESHOT) {
-            report.is_last = true;
             return match self.remove(index) {
                 (token, Ok(())) => sink.emit(token, report),
                 (token, Err(_closed)) => self.retired.push(token),

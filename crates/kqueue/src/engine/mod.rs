@@ -10,45 +10,46 @@
 
 mod collect;
 mod knote;
+mod names;
 mod poller;
 mod ready;
 mod slab;
 mod state;
 
-use std::mem::{self, MaybeUninit};
-use std::os::fd::{BorrowedFd, RawFd};
+use std::mem;
+use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use nix::Result;
 use nix::errno::Errno;
 use trainshed_linux::fork;
-use trainshed_linux::sync::Mutex;
+use trainshed_linux::sync::{Mutex, MutexGuard};
 
 pub(crate) use self::collect::{Harvest, Report, Sink, Verdict};
 pub use self::knote::Key;
 pub(crate) use self::knote::{Knote, Source, Tick};
+pub(crate) use self::names::Name;
 pub(crate) use self::poller::{Poller, Tag};
 pub(crate) use self::slab::Slab;
 pub(crate) use self::state::{State, trim};
-use crate::sys::Buffer;
-
-/// The most reports that one call takes from epoll.
-pub(crate) const BATCH: usize = 256;
+use crate::sys::{BATCH, Reports};
 
 pub(crate) struct Engine<T> {
-    pub(crate) poller: Arc<Poller>,
-    state: Arc<Mutex<State<T>>>,
+    /// `None` once it is closed.
+    state: Arc<Mutex<Option<State<T>>>>,
+    pub(crate) bell: RawFd,
     generation: u32,
 }
 
-/// The one call of a turn that may block.
+/// The one step of a turn that may block. It leaves what epoll has to say in `reports`.
 pub(crate) struct Sleep<'a> {
-    pub(crate) epoll: RawFd,
-    pub(crate) buffer: &'a mut Buffer,
+    pub(crate) reports: &'a mut Reports,
     pub(crate) timeout: Option<Duration>,
     /// The bell has been rung for events in hand, so it should be among the reports.
     pub(crate) expects_bell: bool,
+    /// Several threads have slept on this queue at once.
+    pub(crate) crowded: bool,
 }
 
 /// How a turn ended, apart from the events that it delivered.
@@ -58,77 +59,91 @@ pub(crate) struct Turn {
 }
 
 impl<T: Clone> Engine<T> {
-    /// An engine on `epoll`, which the caller keeps open and closes.
-    pub(crate) fn new(epoll: BorrowedFd<'_>) -> Result<Self> {
+    /// An engine on `epoll`, which the caller keeps open, closes, and passes to each call.
+    pub(crate) fn new(epoll: RawFd) -> Result<Self> {
         fork::watch();
-        let poller = Arc::new(Poller::new(epoll)?);
+        let state = State::new(epoll)?;
         Ok(Self {
-            state: Arc::new(Mutex::new(State::new(Arc::clone(&poller))?)),
-            poller,
+            bell: state.poller.bell,
+            state: Arc::new(Mutex::new(Some(state))),
             generation: fork::generation(),
         })
     }
 
     /// Runs `change` under the lock, and then tells the kernel what follows from it.
     #[inline]
-    pub(crate) fn with<R>(&self, change: impl FnOnce(&mut State<T>) -> Result<R>) -> Result<R> {
-        if self.is_inherited() {
-            return Err(Errno::EBADF);
-        }
+    pub(crate) fn with<R>(
+        &self,
+        epoll: RawFd,
+        change: impl FnOnce(&mut State<T>) -> Result<R>,
+    ) -> Result<R> {
         // Declared first so that, should `change` panic, tokens are still dropped after the lock.
         let (result, _retired);
-        let mut state = self.state.lock();
-        result = change(&mut state);
-        let ring = state.settle();
-        _retired = mem::take(&mut state.retired);
-        drop(state);
-        if ring {
-            // It fails only once the queue is closed, when there is no one to tell.
-            let _ = self.poller.ring();
+        let mut guard = self.lock()?;
+        let state = guard.as_mut().ok_or(Errno::EBADF)?;
+        state.poller.epoll = epoll;
+        result = change(state);
+        let ring = state.settle().then_some(state.poller);
+        if !state.retired.is_empty() {
+            _retired = mem::take(&mut state.retired);
         }
+        drop(guard);
+        // It fails only once the queue is closed, when there is no one to tell.
+        let _ = ring.map(Poller::ring);
         result
     }
 
     /// Sleeps at most once, by calling `sleep`, and delivers what is then ready to `sink`.
+    #[inline]
     pub(crate) fn turn(
         &self,
+        epoll: RawFd,
         sink: &mut impl Sink<T>,
         timeout: Option<Duration>,
-        sleep: impl FnOnce(Sleep<'_>) -> Result<&[libc::epoll_event]>,
+        sleep: impl FnOnce(Sleep<'_>) -> Result<()>,
     ) -> Result<Turn> {
-        if self.is_inherited() {
-            return Err(Errno::EBADF);
-        }
         let may_block = timeout != Some(Duration::ZERO);
-        let mut state = self.state.lock();
+        let mut guard = self.lock()?;
+        let state = guard.as_mut().ok_or(Errno::EBADF)?;
         let (pass, idle) = state.begin_turn(may_block);
-        let expects_bell = state.rung && !idle;
-        drop(state);
+        let (expects_bell, crowded) = (state.rung && !idle, state.crowded);
+        drop(guard);
         // With nothing in hand, leave what does not fit to epoll, where it cannot go stale.
         // Otherwise take all, so that it gets its place in the line.
-        let asked = if idle { sink.room().min(BATCH) } else { BATCH };
-        let mut buffer = [MaybeUninit::uninit(); BATCH];
-        let reports = sleep(Sleep {
-            epoll: self.poller.fd(),
-            buffer: &mut buffer[..asked],
+        let mut reports = Reports::up_to(if idle { sink.room() } else { BATCH });
+        let slept = sleep(Sleep {
+            reports: &mut reports,
             timeout: if idle { timeout } else { Some(Duration::ZERO) },
             expects_bell,
+            crowded,
         });
-        let interrupted = matches!(reports, Err(Errno::EINTR));
-        self.with(|state| {
+        let interrupted = slept == Err(Errno::EINTR);
+        self.with(epoll, |state| {
             let woken = state.end_turn(may_block, idle);
-            match reports {
-                Ok(reports) => state.collect(pass, reports, reports.len() == asked, sink),
-                // The handler may have been one that counts a signal.
-                Err(Errno::EINTR) => state.collect(pass, &[], true, sink),
-                Err(error) => return Err(error),
+            if !interrupted {
+                slept?;
             }
+            // The handler may have been one that counts a signal.
+            state.collect(pass, &reports, interrupted || reports.is_full(), sink);
             Ok(Turn { woken, interrupted })
         })
     }
 }
 
 impl<T> Engine<T> {
+    /// Hands over all that the engine holds. From then on every call fails with `EBADF`.
+    pub(crate) fn close(&self) -> Option<State<T>> {
+        self.lock().ok()?.take()
+    }
+
+    #[inline]
+    fn lock(&self) -> Result<MutexGuard<'_, Option<State<T>>>> {
+        match self.is_inherited() {
+            true => Err(Errno::EBADF),
+            false => Ok(self.state.lock()),
+        }
+    }
+
     fn is_inherited(&self) -> bool {
         self.generation != fork::generation()
     }
@@ -150,6 +165,7 @@ pub(crate) struct Patience {
 }
 
 impl Patience {
+    #[inline]
     pub(crate) fn new(timeout: Option<Duration>) -> Self {
         let span = timeout.filter(|timeout| !timeout.is_zero());
         Self {

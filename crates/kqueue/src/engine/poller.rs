@@ -1,61 +1,40 @@
 //! The queue's epoll, its bell, and the tags by which epoll's reports are told apart.
 
-use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
-use std::sync::atomic::AtomicI32;
-use std::sync::atomic::Ordering::Relaxed;
+use std::os::fd::RawFd;
 
 use nix::Result;
 use nix::sys::epoll::EpollOp;
-use nix::sys::eventfd::{EfdFlags, EventFd};
 
 use crate::sys::{self, Flags};
 
+#[derive(Clone, Copy)]
 pub(crate) struct Poller {
-    epoll: AtomicI32,
-    /// Always readable and never read. Modifying its edge-triggered entry makes one report, and
-    /// taking that report is all that it takes to reset it.
-    bell: EventFd,
+    /// The number that the caller knows the epoll by. Any other may be closed at any time.
+    pub(crate) epoll: RawFd,
+    /// An eventfd that is always readable and never read. Modifying its edge-triggered entry makes
+    /// one report, and taking that report is all that it takes to reset it.
+    pub(crate) bell: RawFd,
 }
 
 impl Poller {
-    pub(super) fn new(epoll: BorrowedFd<'_>) -> Result<Self> {
-        Ok(Self {
-            epoll: AtomicI32::new(epoll.as_raw_fd()),
-            bell: EventFd::from_value_and_flags(1, EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?,
-        })
-    }
-
-    pub(crate) fn fd(&self) -> RawFd {
-        self.epoll.load(Relaxed)
-    }
-
-    /// Follows the epoll to another number.
-    pub(crate) fn renumber(&self, epoll: RawFd) {
-        self.epoll.store(epoll, Relaxed);
-    }
-
-    pub(crate) fn bell(&self) -> RawFd {
-        self.bell.as_raw_fd()
-    }
-
     /// Wakes one sleeper, and makes the epoll readable until someone has heard it.
-    pub(crate) fn ring(&self) -> Result<()> {
+    pub(crate) fn ring(self) -> Result<()> {
         self.set_bell(Flags::EPOLLIN | Flags::EPOLLET)
     }
 
     /// Takes back a ring that no one has heard.
-    pub(super) fn hush(&self) -> Result<()> {
+    pub(super) fn hush(self) -> Result<()> {
         self.set_bell(Flags::EPOLLET)
     }
 
     /// Ends every sleep on this epoll, now and for good.
-    pub(crate) fn evict(&self) -> Result<()> {
+    pub(crate) fn evict(self) -> Result<()> {
         self.set_bell(Flags::EPOLLIN)
     }
 
-    fn set_bell(&self, flags: Flags) -> Result<()> {
-        let tag = Tag::Bell(self.bell()).into();
-        sys::epoll_ctl(self.fd(), EpollOp::EpollCtlMod, self.bell(), flags, tag)
+    fn set_bell(self, flags: Flags) -> Result<()> {
+        let tag = Tag::Bell(self.bell).into();
+        sys::epoll_ctl(self.epoll, EpollOp::EpollCtlMod, self.bell, flags, tag)
     }
 }
 

@@ -3,14 +3,15 @@
 use std::hash::Hash;
 use std::num::NonZeroU32;
 use std::os::fd::{AsRawFd, RawFd};
-use std::sync::Arc;
 
 use nix::Result;
 use nix::errno::Errno;
 use nix::sys::epoll::EpollOp;
+use nix::sys::eventfd::{EfdFlags, EventFd};
 use rustc_hash::FxHashMap;
 use trainshed_linux::clock::Clock;
 
+use super::names::Names;
 use super::ready::{Links, ReadyList};
 use super::{Key, Knote, Poller, Slab, Source, Tag, Tick};
 use crate::filters::descriptor::{Descriptors, Interest};
@@ -21,8 +22,9 @@ use crate::sys::{self, Flags};
 use crate::{Filter, Mode};
 
 pub(crate) struct State<T> {
-    pub(crate) poller: Arc<Poller>,
+    pub(crate) poller: Poller,
     pub(crate) knotes: Slab<Knote<T>>,
+    pub(crate) names: Names<T>,
     pub(crate) descriptors: Descriptors,
     pub(crate) timers: Timers,
     pub(crate) signals: Signals,
@@ -38,17 +40,23 @@ pub(crate) struct State<T> {
     /// Knotes that the running turn has delivered and that are ready again.
     pub(super) again: Vec<Key>,
     pub(super) rung: bool,
+    /// There has been more than one sleeper at a time.
+    pub(super) crowded: bool,
     sleepers: usize,
     wakes: usize,
     serial: NonZeroU32,
+    _bell: EventFd,
 }
 
 impl<T: Clone> State<T> {
-    pub(super) fn new(poller: Arc<Poller>) -> Result<Self> {
-        let bell = poller.bell();
+    pub(super) fn new(epoll: RawFd) -> Result<Self> {
+        let flags = EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK;
+        let eventfd = EventFd::from_value_and_flags(1, flags)?;
+        let bell = eventfd.as_raw_fd();
         let mut state = Self {
-            poller,
+            poller: Poller { epoll, bell },
             knotes: Slab::new(),
+            names: Names::new(),
             descriptors: Descriptors::default(),
             timers: Timers::default(),
             signals: Signals::default(),
@@ -60,9 +68,11 @@ impl<T: Clone> State<T> {
             ready: ReadyList::new(),
             again: Vec::new(),
             rung: false,
+            crowded: false,
             sleepers: 0,
             wakes: 0,
             serial: NonZeroU32::MIN,
+            _bell: eventfd,
         };
         state.join(bell, Flags::EPOLLET, Tag::Bell(bell))?;
         // Up front, because a timer is what programs reach for when descriptors have run out.
@@ -154,6 +164,7 @@ impl<T: Clone> State<T> {
     pub(crate) fn remove(&mut self, index: u32) -> (T, Result<()>) {
         self.ready.remove(&mut self.knotes, index);
         let knote = self.knotes.remove(index);
+        self.names.forget(&knote.token);
         let mut was_open = Ok(());
         match knote.source {
             Source::Io(io) => was_open = self.detach_io(index, &io),
@@ -193,7 +204,7 @@ impl<T: Clone> State<T> {
         // The number was free, so a knote that still has it is of a closed descriptor.
         self.forget_descriptor(fd);
         sys::epoll_ctl(
-            self.poller.fd(),
+            self.poller.epoll,
             EpollOp::EpollCtlAdd,
             fd,
             flags,
@@ -208,7 +219,7 @@ impl<T: Clone> State<T> {
         if self.members.remove(&fd).is_some() {
             // It fails only once the queue is closed.
             let _ = sys::epoll_ctl(
-                self.poller.fd(),
+                self.poller.epoll,
                 EpollOp::EpollCtlDel,
                 fd,
                 Flags::empty(),
@@ -239,6 +250,7 @@ impl<T: Clone> State<T> {
     pub(super) fn begin_turn(&mut self, may_block: bool) -> (Tick, bool) {
         let idle = self.ready.len() == 0 && !(may_block && self.wakes > 0);
         self.sleepers += usize::from(may_block && idle);
+        self.crowded |= self.sleepers > 1;
         (self.tick.advance(), idle)
     }
 

@@ -19,6 +19,7 @@ use nix::Result;
 use nix::errno::Errno;
 use nix::sys::epoll::EpollOp::{self, EpollCtlAdd, EpollCtlDel, EpollCtlMod};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use crate::Mode;
 use crate::engine::{Harvest, Key, Report, Source, State, Tag, Tick, trim};
@@ -92,7 +93,7 @@ struct Watch {
     /// The direction of an edge watch.
     edge: Option<Interest>,
     armed: Flags,
-    knotes: Vec<u32>,
+    knotes: SmallVec<[u32; 4]>,
     reported_in: Tick,
 }
 
@@ -181,7 +182,7 @@ impl<T: Clone> State<T> {
             },
             edge,
             armed,
-            knotes: Vec::new(),
+            knotes: SmallVec::new(),
             reported_in: Tick::default(),
         };
         let room = self.descriptors.watches.try_reserve(1);
@@ -243,7 +244,7 @@ impl<T: Clone> State<T> {
         let Some(watch) = self.descriptors.watches.get_mut(&place) else {
             return Err(Errno::EBADF);
         };
-        watch.knotes.retain(|&other| other != index);
+        watch.knotes.retain(|other| *other != index);
         if watch.knotes.is_empty() {
             self.take_watch(place);
             let removed = sys::epoll_ctl(self.lane(io.lane), EpollCtlDel, io.fd, Flags::empty(), 0);
@@ -384,7 +385,7 @@ impl<T: Clone> State<T> {
         self.poller.evict()?;
         self.descriptors.last_removal = self.tick;
         // Should the replacement fail, the ring also ends the eviction.
-        sys::replace_epoll(self.poller.fd(), fresh.as_raw_fd()).and(self.poller.ring())
+        sys::replace_epoll(self.poller.epoll, fresh.as_raw_fd()).and(self.poller.ring())
     }
 
     fn control(&self, op: EpollOp, (fd, lane): Place, watch: &Watch) -> Result<()> {
@@ -399,7 +400,7 @@ impl<T: Clone> State<T> {
 
     fn lane(&self, lane: u8) -> RawFd {
         match lane.checked_sub(1) {
-            None => self.poller.fd(),
+            None => self.poller.epoll,
             Some(nested) => self.descriptors.lanes[usize::from(nested)].as_raw_fd(),
         }
     }

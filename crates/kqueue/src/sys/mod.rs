@@ -3,45 +3,24 @@
 //! A kqueue has to cope with descriptors that were closed behind its back, which `nix`'s borrowed
 //! descriptors rule out. None of these calls consumes data or closes anything.
 
+mod wait;
+
 use std::ffi::c_int;
 use std::mem::MaybeUninit;
 use std::os::fd::{OwnedFd, RawFd};
-use std::ptr;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
 use nix::Result;
 use nix::errno::Errno;
 pub(crate) use nix::sys::epoll::EpollFlags as Flags;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollOp};
-use nix::sys::signal::SigSet;
-use trainshed_linux::clock::{saturating_nanos, timespec};
 
-/// Space for the kernel to put reports in.
-pub(crate) type Buffer = [MaybeUninit<libc::epoll_event>];
-
-// `pthread_cancel` unwinds out of these, which `libc`'s declarations do not allow for.
-unsafe extern "C-unwind" {
-    fn epoll_pwait(
-        epoll: c_int,
-        events: *mut libc::epoll_event,
-        capacity: c_int,
-        milliseconds: c_int,
-        mask: *const libc::sigset_t,
-    ) -> c_int;
-    fn ppoll(
-        descriptors: *mut libc::pollfd,
-        count: libc::nfds_t,
-        timeout: *const libc::timespec,
-        mask: *const libc::sigset_t,
-    ) -> c_int;
-}
+pub(crate) use self::wait::{BATCH, Reports, poll, readiness};
 
 pub(crate) fn epoll_create() -> Result<OwnedFd> {
     Ok(Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?.0)
 }
 
+#[inline]
 pub(crate) fn epoll_ctl(
     epoll: RawFd,
     op: EpollOp,
@@ -58,6 +37,7 @@ pub(crate) fn epoll_ctl(
 }
 
 /// Checks that the file now open as `fd` is in `epoll` under that number, and leaves it as it is.
+#[inline]
 pub(crate) fn epoll_contains(epoll: RawFd, fd: RawFd) -> Result<()> {
     match epoll_ctl(epoll, EpollOp::EpollCtlAdd, fd, Flags::EPOLLET, 0) {
         Err(Errno::EEXIST) => Ok(()),
@@ -66,112 +46,6 @@ pub(crate) fn epoll_contains(epoll: RawFd, fd: RawFd) -> Result<()> {
             epoll_ctl(epoll, EpollOp::EpollCtlDel, fd, Flags::empty(), 0).and(Err(Errno::ENOENT))
         }
     }
-}
-
-/// Waits with nanosecond resolution, under the signal mask `mask` if there is one.
-pub(crate) fn epoll_wait<'a>(
-    epoll: RawFd,
-    buffer: &'a mut Buffer,
-    timeout: Option<Duration>,
-    mask: Option<&SigSet>,
-) -> Result<&'a [libc::epoll_event]> {
-    /// The call came with Linux 5.11, and sandboxes of that age forbid it.
-    static HAS_PWAIT2: AtomicBool = AtomicBool::new(true);
-    const KERNEL_SIGSET_BYTES: usize = 8;
-
-    let Some(timeout) = timeout.filter(|timeout| !timeout.is_zero()) else {
-        return epoll_wait_millis(epoll, buffer, timeout.map_or(-1, |_| 0), mask);
-    };
-    if HAS_PWAIT2.load(Relaxed) {
-        // The kernel's own timespec has 64-bit fields on every architecture.
-        let seconds = timeout.as_secs().try_into().unwrap_or(i64::MAX);
-        let time: [i64; 2] = [seconds, timeout.subsec_nanos().into()];
-        // SAFETY: the pointers are valid for the call, which fills as many events as it returns.
-        let reports = unsafe {
-            let count = libc::syscall(
-                libc::SYS_epoll_pwait2,
-                epoll,
-                buffer.as_mut_ptr(),
-                buffer.len(),
-                time.as_ptr(),
-                raw_mask(mask),
-                KERNEL_SIGSET_BYTES,
-            );
-            filled(buffer.as_ptr(), count as c_int)
-        };
-        match reports {
-            Err(Errno::ENOSYS | Errno::EPERM) => HAS_PWAIT2.store(false, Relaxed),
-            reports => return reports,
-        }
-    }
-    poll(epoll, Flags::EPOLLIN, timeout, mask)?;
-    epoll_wait_millis(epoll, buffer, 0, None)
-}
-
-/// The form of [`epoll_wait`] that the C library makes a cancellation point.
-pub(crate) fn epoll_wait_millis<'a>(
-    epoll: RawFd,
-    buffer: &'a mut Buffer,
-    milliseconds: c_int,
-    mask: Option<&SigSet>,
-) -> Result<&'a [libc::epoll_event]> {
-    let (start, capacity) = (buffer.as_mut_ptr(), buffer.len() as c_int);
-    // SAFETY: the pointers are valid for the call, which fills as many events as it returns.
-    unsafe {
-        let count = epoll_pwait(epoll, start.cast(), capacity, milliseconds, raw_mask(mask));
-        filled(start, count)
-    }
-}
-
-/// # Safety
-///
-/// Unless `count` is -1, that many events at `start` are initialised and borrowed for `'a`.
-unsafe fn filled<'a>(
-    start: *const MaybeUninit<libc::epoll_event>,
-    count: c_int,
-) -> Result<&'a [libc::epoll_event]> {
-    let count = Errno::result(count)? as usize;
-    // SAFETY: the caller vouches for it.
-    Ok(unsafe { std::slice::from_raw_parts(start.cast(), count) })
-}
-
-fn raw_mask(mask: Option<&SigSet>) -> *const libc::sigset_t {
-    mask.map_or(ptr::null(), |mask| mask.as_ref())
-}
-
-/// What `fd` is ready for right now.
-pub(crate) fn readiness(fd: RawFd, interest: Flags) -> Result<Flags> {
-    loop {
-        match poll(fd, interest, Duration::ZERO, None) {
-            Err(Errno::EINTR) => {}
-            result => return result,
-        }
-    }
-}
-
-fn poll(fd: RawFd, interest: Flags, timeout: Duration, mask: Option<&SigSet>) -> Result<Flags> {
-    const PAIRS: [(Flags, libc::c_short); 6] = [
-        (Flags::EPOLLIN, libc::POLLIN),
-        (Flags::EPOLLOUT, libc::POLLOUT),
-        (Flags::EPOLLPRI, libc::POLLPRI),
-        (Flags::EPOLLERR, libc::POLLERR),
-        (Flags::EPOLLHUP, libc::POLLHUP),
-        (Flags::EPOLLRDHUP, libc::POLLRDHUP),
-    ];
-    let wanted = PAIRS.iter().filter(|pair| interest.contains(pair.0));
-    let mut entry = libc::pollfd {
-        fd,
-        events: wanted.fold(0, |events, pair| events | pair.1),
-        revents: 0,
-    };
-    let timeout = timespec(saturating_nanos(timeout));
-    // SAFETY: the pointers are valid for the call.
-    Errno::result(unsafe { ppoll(&mut entry, 1, &timeout, raw_mask(mask)) })?;
-    if entry.revents & libc::POLLNVAL != 0 {
-        return Err(Errno::EBADF);
-    }
-    let found = PAIRS.iter().filter(|pair| entry.revents & pair.1 != 0);
-    Ok(found.map(|pair| pair.0).collect())
 }
 
 /// Makes the number `epoll`, which the caller owns, refer to `fresh`.
