@@ -64,11 +64,9 @@ pub(crate) fn bytes_to_end(fd: RawFd) -> Option<libc::off_t> {
 
 /// Reading an eventfd would reset it, so the value has to come from `/proc`.
 fn eventfd_value(fd: RawFd) -> Option<u64> {
-    // Anonymous inodes have no file type, or on some kernels pose as regular files.
-    if !matches!(
-        sys::stat(fd).ok()?.st_mode & libc::S_IFMT,
-        0 | libc::S_IFREG
-    ) {
+    // What `/proc` says of an epoll takes time for each of its entries.
+    let kind = std::fs::read_link(format!("/proc/thread-self/fd/{fd}")).ok()?;
+    if kind.as_os_str() != "anon_inode:[eventfd]" {
         return None;
     }
     let info = std::fs::read_to_string(format!("/proc/thread-self/fdinfo/{fd}")).ok()?;

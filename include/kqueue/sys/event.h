@@ -65,9 +65,14 @@ struct kevent {
 #define EV_CLEAR    0x0020 /* resets it */
 #define EV_DISPATCH 0x0080 /* disables it */
 
-/* Set in returned events, and ignored in changes. */
+/* For filters that Linux cannot serve. A change that has it fails with EINVAL. */
+#define EV_FORCEONESHOT 0x0100
+
+/* Ignored in changes. Only the last two are ever returned. */
 #define EV_SYSFLAGS 0xF000
+#define EV_DROP     0x1000
 #define EV_FLAG1    0x2000
+#define EV_FLAG2    0x4000
 #define EV_ERROR    0x4000 /* data is the errno of a change, or 0 */
 #define EV_EOF      0x8000
 

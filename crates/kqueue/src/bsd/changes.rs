@@ -126,25 +126,37 @@ fn add(state: &mut State, change: &Kevent, filter: Filter<'_>) -> Result<Key> {
     mode.set(Mode::DISPATCH, change.has(EV_DISPATCH));
     mode.set(Mode::DISABLED, enables(change) == Some(false));
     let key = state.add(filter, mode, token)?;
+    if state.file(key.index).is_ok() {
+        mark_file(state, key, change.ident);
+    }
     follow_up(state, key, change).map(|()| key)
+}
+
+/// Lets a knote tell when its number has been closed and opened on the same file again.
+#[cold]
+fn mark_file(state: &mut State, key: Key, ident: usize) {
+    // First, because the mark would pass for that of an older knote with this number.
+    for filter in [EVFILT_READ, EVFILT_WRITE, EVFILT_VNODE] {
+        if let Some(older) = state.names.get((ident, filter)) {
+            let _closed = state.check_file(older.index);
+        }
+    }
+    if let Ok(file) = state.file(key.index) {
+        file.mark();
+    }
 }
 
 /// As on BSD, a knote keeps the mode that it was first added with.
 fn modify(state: &mut State, key: Key, change: &Kevent, filter: Option<Filter<'_>>) -> Result<()> {
-    if state
-        .file(key.index)
-        .is_ok_and(|file| file.check().is_err())
-    {
-        state.retire(key.index);
-        return Err(Errno::EBADF);
-    }
+    state.check_file(key.index)?;
     match filter {
         Some(Filter::Vnode(_, notes)) => state.set_notes(key.index, notes)?,
         Some(Filter::Timer(timer)) => {
             state.set_timer(key, timer)?;
             // The exception, since this flag is also what makes a timer periodic or not.
-            let mode = &mut state.knotes[key.index].mode;
-            mode.set(Mode::ONESHOT, change.has(EV_ONESHOT));
+            let knote = &mut state.knotes[key.index];
+            knote.mode.set(Mode::ONESHOT, change.has(EV_ONESHOT));
+            knote.token.flags = knote.token.flags & !EV_ONESHOT | change.flags & EV_ONESHOT;
         }
         _ => {}
     }
@@ -163,15 +175,18 @@ fn modify(state: &mut State, key: Key, change: &Kevent, filter: Option<Filter<'_
     {
         process.notes = notes;
     }
+    let is_io = matches!(change.filter, EVFILT_READ | EVFILT_WRITE);
     // Either call also finds out whether the descriptor has been closed.
-    match enables(change).unwrap_or(knote.is_enabled()) {
-        true => state.enable(key),
-        false => state.disable(key),
-    }?;
+    match enables(change).or(is_io.then_some(knote.is_enabled())) {
+        Some(true) => state.enable(key)?,
+        Some(false) => state.disable(key)?,
+        None => {}
+    }
     // BSD runs the filter after each change, so a condition that still holds is reported again.
-    state.poll_io(key.index);
-    if change.filter != EVFILT_VNODE && state.file(key.index).is_ok() {
+    if is_io && state.file(key.index).is_ok() {
         state.activate(key.index);
+    } else if is_io {
+        state.poll_io(key.index);
     }
     follow_up(state, key, change)
 }

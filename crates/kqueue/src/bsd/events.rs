@@ -73,16 +73,20 @@ fn judge_stream(knote: &Kevent, report: &mut Report) -> Verdict {
     let (fd, reads) = (knote.ident as RawFd, knote.filter == EVFILT_READ);
     let failed = report.readiness.contains(Flags::EPOLLERR);
     if (failed || report.readiness.contains(Flags::EPOLLHUP))
-        && let Ok(kind) = sys::socket_option(fd, libc::SO_TYPE)
+        && let Ok(domain) = sys::socket_option(fd, libc::SO_DOMAIN)
     {
         let shut =
             sys::readiness(fd, Flags::EPOLLRDHUP).is_ok_and(|now| now.contains(Flags::EPOLLRDHUP));
         // To Linux, a socket that is yet to connect or listen has hung up.
         if !failed && !shut {
-            return Verdict::AwaitChange;
+            return match !reads && domain == libc::AF_UNIX {
+                // Its `connect` will be done at once, and wake no one.
+                true => Verdict::RetryLater,
+                false => Verdict::AwaitChange,
+            };
         }
-        // A datagram socket lives on after an error.
-        report.eof &= shut || kind != libc::SOCK_DGRAM;
+        // A socket lives on after an ICMP error, or with a notice in its error queue.
+        report.eof &= shut;
         if failed && report.eof {
             report.fflags = likely_error(fd) as u32;
         }

@@ -1,9 +1,6 @@
 //! The waiting half of `kevent`.
 
-use std::ffi::c_char;
 use std::os::fd::RawFd;
-use std::sync::atomic::AtomicPtr;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use nix::Result;
@@ -11,7 +8,7 @@ use nix::errno::Errno;
 use nix::sys::signal::SigSet;
 
 use super::abi::{EV_CLEAR, Kevent};
-use super::cancel::Cancellation;
+use super::cancel::{Cancellation, is_only_thread};
 use super::events::Delivery;
 use super::{Call, Lists, Queue, registry};
 use crate::engine::{Patience, Sleep, Tag};
@@ -139,24 +136,6 @@ impl Sleeper<'_> {
         }
         Ok(())
     }
-}
-
-/// Whether the C library knows that the process has no other thread.
-fn is_only_thread() -> bool {
-    static UNKNOWN: c_char = 0;
-    static FLAG: AtomicPtr<c_char> = AtomicPtr::new(std::ptr::null_mut());
-    let mut flag = FLAG.load(Relaxed);
-    if flag.is_null() {
-        // SAFETY: the name ends in a NUL. It is looked up because it came only with glibc 2.32.
-        flag =
-            unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"__libc_single_threaded".as_ptr()) }.cast();
-        if flag.is_null() {
-            flag = (&raw const UNKNOWN).cast_mut();
-        }
-        FLAG.store(flag, Relaxed);
-    }
-    // SAFETY: both variables are static, and glibc changes its own only while there is one thread.
-    unsafe { flag.read() != 0 }
 }
 
 /// How many events wait in the descriptor of a read event, if it is one of our queues.

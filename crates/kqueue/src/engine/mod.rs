@@ -42,6 +42,8 @@ pub(crate) struct Engine<T> {
     generation: u32,
 }
 
+type Guard<'a, T> = MutexGuard<'a, Option<State<T>>>;
+
 /// The one step of a turn that may block. It leaves what epoll has to say in `reports`.
 pub(crate) struct Sleep<'a> {
     pub(crate) reports: &'a mut Reports,
@@ -77,9 +79,18 @@ impl<T: Clone> Engine<T> {
         epoll: RawFd,
         change: impl FnOnce(&mut State<T>) -> Result<R>,
     ) -> Result<R> {
-        // Declared first so that, should `change` panic, tokens are still dropped after the lock.
+        Self::change_under(self.lock()?, epoll, change)
+    }
+
+    #[inline]
+    fn change_under<R>(
+        guard: Guard<'_, T>,
+        epoll: RawFd,
+        change: impl FnOnce(&mut State<T>) -> Result<R>,
+    ) -> Result<R> {
+        // In this order so that, should `change` panic, tokens are still dropped after the lock.
         let (result, _retired);
-        let mut guard = self.lock()?;
+        let mut guard = guard;
         let state = guard.as_mut().ok_or(Errno::EBADF)?;
         state.poller.epoll = epoll;
         result = change(state);
@@ -107,7 +118,8 @@ impl<T: Clone> Engine<T> {
         let state = guard.as_mut().ok_or(Errno::EBADF)?;
         let (pass, idle) = state.begin_turn(may_block);
         let (expects_bell, crowded) = (state.rung && !idle, state.crowded);
-        drop(guard);
+        // With events in hand there will be no sleep, so the lock can be kept.
+        let kept = (!idle).then_some(guard);
         // With nothing in hand, leave what does not fit to epoll, where it cannot go stale.
         // Otherwise take all, so that it gets its place in the line.
         let mut reports = Reports::up_to(if idle { sink.room() } else { BATCH });
@@ -118,7 +130,8 @@ impl<T: Clone> Engine<T> {
             crowded,
         });
         let interrupted = slept == Err(Errno::EINTR);
-        self.with(epoll, |state| {
+        let guard = kept.map_or_else(|| self.lock(), Ok)?;
+        Self::change_under(guard, epoll, |state| {
             let woken = state.end_turn(may_block, idle);
             if !interrupted {
                 slept?;
@@ -137,7 +150,7 @@ impl<T> Engine<T> {
     }
 
     #[inline]
-    fn lock(&self) -> Result<MutexGuard<'_, Option<State<T>>>> {
+    fn lock(&self) -> Result<Guard<'_, T>> {
         match self.is_inherited() {
             true => Err(Errno::EBADF),
             false => Ok(self.state.lock()),

@@ -22,6 +22,7 @@ const MOST_READS: usize = 64;
 pub(crate) struct File {
     fd: RawFd,
     snapshot: Snapshot,
+    is_marked: bool,
     /// `None` for a knote that waits to read or write.
     wanted: Option<VnodeNotes>,
     happened: VnodeNotes,
@@ -35,6 +36,7 @@ impl File {
         Ok(Box::new(Self {
             fd,
             snapshot: Snapshot::of(fd)?,
+            is_marked: false,
             wanted,
             happened: VnodeNotes::empty(),
             watch: None,
@@ -46,12 +48,17 @@ impl File {
         self.snapshot.kind() == libc::S_IFREG
     }
 
+    /// Makes [`check`](Self::check) tell this open file from a later one of the same inode.
+    pub(crate) fn mark(&mut self) {
+        self.is_marked = sys::mark(self.fd);
+    }
+
     /// The file as it is now, unless its descriptor has been closed.
     pub(crate) fn check(&self) -> Result<Snapshot> {
         let now = Snapshot::of(self.fd)?;
-        now.is_same_file(&self.snapshot)
-            .then_some(now)
-            .ok_or(Errno::EBADF)
+        let reopened = self.is_marked && sys::is_unmarked(self.fd);
+        let is_same = now.is_same_file(&self.snapshot) && !reopened;
+        is_same.then_some(now).ok_or(Errno::EBADF)
     }
 
     pub(crate) fn evaluate(&mut self, mode: Mode, report: &mut Report) -> bool {
@@ -134,18 +141,28 @@ impl<T: Clone> State<T> {
         }
     }
 
+    /// Fails, and removes the knote, if it is of a file whose descriptor has been closed.
+    #[inline]
+    pub(crate) fn check_file(&mut self, index: u32) -> Result<()> {
+        match self.file(index) {
+            Ok(file) => file.check().map(drop).inspect_err(|_| self.retire(index)),
+            Err(_other_filter) => Ok(()),
+        }
+    }
+
     fn watch_file(&mut self, index: u32, mask: In) -> Result<()> {
-        let file = self.file(index)?;
-        let (fd, is_new) = (file.fd, file.watch.is_none());
+        let fd = self.file(index)?.fd;
         let watch = self.add_watch(fd, "", mask)?;
         // What is queued happened before this change.
         let key = self.key(index);
         self.read_inotify();
         self.find(key)?;
-        if is_new {
+        // The kernel ends a watch when the last link goes, so even an old knote may get a new one.
+        let former = self.file(index)?.watch.replace(watch);
+        if former != Some(watch) {
             self.files.watches.entry(watch).or_default().push(index);
+            former.inspect(|&former| self.unwatch(index, former));
             let file = self.file(index)?;
-            file.watch = Some(watch);
             file.snapshot = file.check()?;
         }
         Ok(())

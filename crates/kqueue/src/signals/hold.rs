@@ -4,8 +4,12 @@
 //! unless the main thread blocks it. So a signal that is added there while it still has its default
 //! action is *held*: blocked in that thread until its next wait, or its next change after the
 //! program has chosen a disposition. Meanwhile the warden accepts the signal in its place.
+//!
+//! A thread that is started during a hold has the signal blocked for good, but its children do not.
 
-use nix::sys::signal::SigmaskHow;
+use std::cell::Cell;
+
+use nix::sys::signal::{SigSet, SigmaskHow};
 use trainshed_linux::thread;
 
 use super::handler::Disposition;
@@ -14,6 +18,13 @@ use super::{Set, Signal, table};
 
 /// Changed only by the main thread.
 static HELD: SharedSet = SharedSet::new();
+static EVER_HELD: SharedSet = SharedSet::new();
+/// What the program itself had blocked in the main thread when the last hold began.
+static OWN_MASK: SharedSet = SharedSet::new();
+
+thread_local! {
+    static IS_HOLDER: Cell<bool> = const { Cell::new(false) };
+}
 
 pub(super) fn held() -> Set {
     HELD.get()
@@ -31,7 +42,10 @@ pub(crate) fn begin(signal: Signal) {
         && let Ok(before) = only.mask().thread_swap_mask(SigmaskHow::SIG_BLOCK)
         && only.within(&before).is_empty()
     {
+        OWN_MASK.replace(Set::ALL.within(&before).without(held()));
         HELD.set(signal, true);
+        EVER_HELD.set(signal, true);
+        IS_HOLDER.set(true);
         table.warden.summon();
     }
 }
@@ -49,9 +63,16 @@ pub(crate) fn release(all: bool) {
     }
 }
 
-/// Whichever thread forked, it may have inherited the hold from the main thread.
+/// Another thread has inherited a hold if nothing else sets its mask apart from the program's own.
 pub(super) fn release_in_child() {
-    unblock(held());
+    let mask = SigSet::thread_get_mask().map(|mask| Set::ALL.within(&mask));
+    let (ever_held, own) = (EVER_HELD.take(), OWN_MASK.take());
+    if IS_HOLDER.take() {
+        unblock(held());
+    } else if mask.is_ok_and(|mask| mask.without(ever_held.without(own)) == own) {
+        unblock(ever_held.without(own));
+    }
+    HELD.take();
 }
 
 fn unblock(signals: Set) {

@@ -37,6 +37,12 @@ impl Signal {
 pub(crate) struct Set(pub(super) u64);
 
 impl Set {
+    pub(super) const ALL: Self = Self(u64::MAX);
+
+    pub(super) fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+
     pub(crate) fn is_empty(self) -> bool {
         self.0 == 0
     }
@@ -112,6 +118,10 @@ impl SharedSet {
     }
 
     pub(super) fn take(&self) -> Set {
-        Set(self.0.swap(0, Relaxed))
+        self.replace(Set::default())
+    }
+
+    pub(super) fn replace(&self, set: Set) -> Set {
+        Set(self.0.swap(set.0, Relaxed))
     }
 }

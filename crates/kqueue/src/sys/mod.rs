@@ -141,3 +141,28 @@ pub(crate) fn is_branded(fd: RawFd) -> bool {
     // SAFETY: this command takes no argument.
     unsafe { libc::fcntl(fd, F_GETSIG) == BRAND }
 }
+
+/// Who gets an open file's `SIGIO`: a kind of id, and the id.
+type Owner = [c_int; 2];
+const F_SETOWN_EX: c_int = 15;
+const F_GETOWN_EX: c_int = 16;
+/// No thread, which is how every file starts out.
+const UNMARKED: Owner = [0, 0];
+/// No process group. It has the same effect, so it can go on a file that is the program's.
+const MARKED: Owner = [2, 0];
+
+/// Makes the file behind `fd` differ from a newly opened one, and says whether it now does.
+pub(crate) fn mark(fd: RawFd) -> bool {
+    if is_unmarked(fd) {
+        // SAFETY: this command reads an owner.
+        unsafe { libc::fcntl(fd, F_SETOWN_EX, &MARKED) };
+    }
+    !is_unmarked(fd)
+}
+
+pub(crate) fn is_unmarked(fd: RawFd) -> bool {
+    let mut owner = UNMARKED;
+    // SAFETY: this command writes an owner.
+    unsafe { libc::fcntl(fd, F_GETOWN_EX, &mut owner) };
+    owner == UNMARKED
+}
