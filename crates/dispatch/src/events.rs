@@ -1,10 +1,13 @@
 //! The process's one kqueue, which idle workers wait in.
 
-use std::io;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
+use std::{fmt, io};
 
 use trainshed_kqueue::{Events, Kqueue};
+use trainshed_linux::clock::Clock;
 use trainshed_linux::fork::PerProcess;
 use trainshed_linux::report;
 use trainshed_linux::sync::Mutex;
@@ -17,6 +20,8 @@ use crate::source::RawSource;
 const EVENTS_PER_POLL: usize = 64;
 /// Nothing announces that a descriptor or a watch has become free, so this is how often to ask.
 const SHORTAGE_PAUSE: Duration = Duration::from_millis(10);
+/// The least time between two warnings of a shortage.
+const WARNING_PAUSE: Duration = Duration::from_secs(60);
 
 /// What a knote stands for.
 #[derive(Clone)]
@@ -77,6 +82,21 @@ pub(crate) fn is_shortage(error: &io::Error) -> bool {
     )
 }
 
+fn warn_of_shortage(error: &io::Error) {
+    static QUIET_UNTIL: AtomicU64 = AtomicU64::new(0);
+    if Clock::Monotonic.now() < QUIET_UNTIL.load(Relaxed) {
+        return;
+    }
+    QUIET_UNTIL.store(Clock::Monotonic.after(WARNING_PAUSE).nanos, Relaxed);
+    let cause: &dyn fmt::Display = match error.raw_os_error() {
+        Some(libc::ENOSPC) => &"max_user_watches of inotify or epoll is reached",
+        _ => error,
+    };
+    report::warn(format_args!(
+        "cannot watch for an event yet ({cause}); trying until it works"
+    ));
+}
+
 /// Calls `attempt` from time to time until it returns true, for a caller that cannot report `error`.
 #[cold]
 pub(crate) fn outlast_shortage(error: &io::Error, attempt: impl FnMut() -> bool + Send + 'static) {
@@ -92,9 +112,7 @@ pub(crate) fn outlast_shortage(error: &io::Error, attempt: impl FnMut() -> bool 
     if !is_first {
         return;
     }
-    report::warn(format_args!(
-        "cannot watch for an event yet ({error}); trying until it works"
-    ));
+    warn_of_shortage(error);
     WorkQueue::overcommit(Qos::Default).spawn(move || {
         let mut attempts = Attempts::new();
         loop {

@@ -55,7 +55,9 @@ pub(super) struct State {
     pub(super) handler_returned: Option<Arc<Latch>>,
     registration: Registration,
     /// Whether the source has managed to start watching.
-    is_registered: bool,
+    pub(super) is_registered: bool,
+    /// Registration is being tried from time to time, because of a shortage.
+    pub(super) is_retrying: bool,
     pub(super) schedule: Option<Schedule>,
     /// The job takes the event handler out while it runs, and puts it back unless it has changed.
     callees: [Callee; 3],
@@ -75,6 +77,7 @@ impl State {
             handler_returned: None,
             registration: Registration::None,
             is_registered: false,
+            is_retrying: false,
             schedule: None,
             callees: Default::default(),
             event_handler_changed: false,

@@ -205,22 +205,39 @@ impl RawSource {
     }
 
     pub(super) fn register_somehow(&self, state: &mut State) {
-        let Err(error) = self.register(state) else {
-            return;
-        };
-        if !events::is_shortage(&error) {
-            return report::warn(format_args!(
-                "dispatch_activate: {error}: {} on {}",
-                self.0.watch, state.target
-            ));
+        if let Some(shortage) = self.register_unless_short(state)
+            && !std::mem::replace(&mut state.is_retrying, true)
+        {
+            let source = self.clone();
+            events::outlast_shortage(&shortage, move || source.retry());
         }
-        let source = self.clone();
-        events::outlast_shortage(&error, move || {
-            let mut state = source.lock();
-            let result = source.register(&mut state);
-            source.settle(state);
-            !result.is_err_and(|error| events::is_shortage(&error))
-        });
+    }
+
+    /// Returns a failure that may pass, and reports any other.
+    fn register_unless_short(&self, state: &mut State) -> Option<io::Error> {
+        let error = self.register(state).err()?;
+        if events::is_shortage(&error) {
+            return Some(error);
+        }
+        report::warn(format_args!(
+            "dispatch_activate: {error}: {} on {}",
+            self.0.watch, state.target
+        ));
+        None
+    }
+
+    /// Says whether the shortage is over.
+    fn retry(&self) -> bool {
+        let mut state = self.lock();
+        let is_over = self.register_unless_short(&mut state).is_none();
+        state.is_retrying = !is_over;
+        // A timeout may be the very thing that ends the shortage, so the retries drive timers.
+        if !is_over && let Some(schedule) = state.schedule {
+            state.is_registered = true;
+            self.0.pending.fetch_or(schedule.expire().0, Relaxed);
+        }
+        self.settle(state);
+        is_over
     }
 
     /// Holds handlers back until the matching [`resume`](Self::resume). Events add up meanwhile.
