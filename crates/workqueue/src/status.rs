@@ -53,7 +53,8 @@ fn explain_size(out: &mut dyn fmt::Write, pool: &Pool) -> fmt::Result {
             .count()
     };
     let (monitor, cap) = (&pool.monitor, pool.config.max_threads);
-    match pool.roster.try_lock().map(|list| list.threads) {
+    let threads = pool.roster.try_lock().map(|list| list.threads);
+    match threads {
         Some(threads) => writeln!(out, "pool: {threads} workers, cap {cap}")?,
         None => writeln!(out, "pool: cap {cap}")?,
     }
@@ -93,8 +94,12 @@ fn explain_size(out: &mut dyn fmt::Write, pool: &Pool) -> fmt::Result {
             monitor.overloaded.load(Relaxed),
             "growth is slowed: the machine is overloaded",
         ),
+        (
+            threads == Some(cap),
+            "it cannot grow: the cap is TRAINSHED_MAX_THREADS",
+        ),
         (monitor.paused.load(Relaxed), "growth is suspended"),
-        (pool.is_stranded(), "no thread can be started"),
+        (monitor.is_missing(), "no thread can be started"),
     ];
     let mut conditions = conditions.into_iter().filter(|condition| condition.0);
     conditions.try_for_each(|(_, condition)| writeln!(out, "  {condition}"))

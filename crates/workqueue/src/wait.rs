@@ -11,7 +11,7 @@ use crate::pool::Pool;
 use crate::trace;
 use crate::worker::{self, Worker};
 
-/// How often a waiting thread tries again to start the pool's first thread.
+/// How often a waiting thread tries again to start the pool's first worker, or its monitor.
 const STRANDED_RETRY: Duration = Duration::from_millis(10);
 
 thread_local! {
@@ -46,8 +46,12 @@ pub fn spin(mut ready: impl FnMut() -> bool) -> bool {
 /// Sleeps while `futex` holds `expected`. It may return early, so callers check again.
 pub fn sleep(futex: &Futex, expected: u32, deadline: Option<Deadline>) -> Result<(), TimedOut> {
     trace::flush();
-    if let Some(pool) = Pool::existing().filter(|pool| pool.is_stranded()) {
+    if let Some(pool) = Pool::existing().filter(|pool| pool.monitor.is_missing()) {
         pool.pass_on(pool.demand.needs());
+        // If there is room for only one thread, it has to be a worker.
+        if !pool.is_stranded() {
+            pool.start_monitor();
+        }
         if deadline.is_none_or(|deadline| deadline.remaining() > STRANDED_RETRY) {
             return futex
                 .wait(expected, Some(Clock::Monotonic.after(STRANDED_RETRY)))

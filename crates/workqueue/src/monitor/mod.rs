@@ -42,6 +42,8 @@ pub(crate) struct Monitor {
     alarm: Alarm,
     started: Mutex<bool>,
     running: AtomicBool,
+    /// Its thread could not be made.
+    refused: AtomicBool,
     /// While set, blocked workers are not replaced.
     pub(crate) paused: AtomicBool,
     pub(crate) capacity: Mutex<Capacity>,
@@ -58,6 +60,7 @@ impl Monitor {
             started: Mutex::new(false),
             // A model plays the monitor itself.
             running: AtomicBool::new(cfg!(loom)),
+            refused: AtomicBool::new(false),
             paused: AtomicBool::new(false),
             cpus: capacity.cpus().into(),
             capacity: Mutex::new(capacity),
@@ -69,6 +72,11 @@ impl Monitor {
     #[inline]
     pub(crate) fn is_running(&self) -> bool {
         self.running.load(Acquire)
+    }
+
+    /// Whether nobody watches the pool, although it has been asked for.
+    pub(crate) fn is_missing(&self) -> bool {
+        self.refused.load(Relaxed) && !self.is_running()
     }
 
     /// Frees thread `tid` from the affinity of whoever happened to start it.
@@ -98,6 +106,7 @@ impl Pool {
         if *started {
             self.monitor.running.store(true, Release);
         } else {
+            self.monitor.refused.store(true, Relaxed);
             self.monitor.alarm.reset();
         }
         *started
