@@ -38,10 +38,15 @@ using std::atomic_int;
 #define UNUSED __attribute__((unused))
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
+/* A factor for the time limits, for runs under valgrind. */
+#ifndef PATIENCE
+#define PATIENCE 1
+#endif
+
 enum {
     /* These two only turn a hang into a failure; they say nothing about speed. */
-    WAIT_LIMIT_MS = 10000,
-    CASE_LIMIT_MS = 30000,
+    WAIT_LIMIT_MS = 10000 * PATIENCE,
+    CASE_LIMIT_MS = 30000 * PATIENCE,
     /* How long to watch for something that must not happen. */
     QUIET_MS = 40
 };

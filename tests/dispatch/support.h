@@ -75,6 +75,8 @@ static inline void occupy(dispatch_queue_t queue, struct gate *gate) {
 /* Keeps a queue busy for ever. */
 static inline void resubmit(void *queue) { dispatch_async_f(queue, queue, resubmit); }
 
+static inline void count_index(void *counter, UNUSED size_t index) { count(counter); }
+
 static inline void assert_on(void *queue) { dispatch_assert_queue(queue); }
 static inline void assert_off(void *queue) { dispatch_assert_queue_not(queue); }
 

@@ -36,7 +36,7 @@ static void *drive(void *context) {
 
 /* The watchdog. It waits without the library's help. */
 static void settle(void) {
-    enum { PATIENCE_S = 20 };
+    enum { PATIENCE_S = 20 * PATIENCE };
     pay();
     long before = -1;
     for (;;) {

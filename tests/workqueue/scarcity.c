@@ -1,21 +1,6 @@
 /* The pool keeps running, and loses no item, without /proc or descriptors. */
 #include "support.h"
-#include <linux/filter.h>
-#include <linux/seccomp.h>
-#include <stddef.h>
-
-/* Unlike hiding /proc with a mount, this needs no privilege. */
-static void fail_system_call(unsigned number, unsigned error) {
-    struct sock_filter filter[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | error),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-    struct sock_fprog program = { COUNT_OF(filter), filter };
-    CHECK_SYS(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
-    CHECK_SYS(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program));
-}
+#include "faults/seccomp.h"
 
 static void check_survives_failing_opens(int error) {
     fail_system_call(SYS_openat, (unsigned)error);

@@ -59,3 +59,28 @@ fn list(out: &mut String, mut lines: Vec<String>) -> fmt::Result {
     lines.sort_unstable();
     lines.iter().try_for_each(|line| writeln!(out, "  {line}"))
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use std::sync::mpsc;
+
+    use crate::Queue;
+
+    #[test]
+    fn it_shows_a_busy_queue_and_passes_on_the_writers_error() {
+        let (queue, (send, receive)) = (Queue::serial("dumped"), mpsc::channel());
+        let inside = queue.clone();
+        queue.spawn(move || {
+            inside.spawn(|| ());
+            let mut text = Vec::new();
+            send.send(super::dump(&mut text).map(|()| text)).unwrap();
+        });
+        let text = String::from_utf8(receive.recv().unwrap().unwrap()).unwrap();
+        assert!(
+            text.contains("queue \"dumped\": 1 waiting, held by thread"),
+            "{text}"
+        );
+        assert!(text.contains(", on queue \"dumped\"\n"), "{text}");
+        assert!(super::dump(&mut [0; 8][..]).is_err());
+    }
+}

@@ -6,6 +6,8 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use trainshed_linux::clock::Clock;
@@ -16,11 +18,16 @@ use trainshed_workqueue::runtime::Latch;
 
 use super::frame::{self, Stack};
 use super::inner::Flavor;
-use super::{Access, Queue, target};
+use super::target::Route;
+use super::{Access, Queue};
 
 const PATIENCE: Duration = Duration::from_millis(50);
+/// How often a waiter looks again while a suspension hides where its queue leads.
+const SECOND_LOOK: Duration = Duration::from_secs(1);
 
 static WAITERS: PerProcess<Mutex<Vec<Waiter>>> = PerProcess::new();
+/// Several threads of a cycle may find it at once.
+static REPORTED: AtomicBool = AtomicBool::new(false);
 
 struct Waiter {
     thread: i32,
@@ -47,31 +54,40 @@ pub(super) fn wait(granted: &Arc<Latch>, queue: &Queue, access: Access, call: &s
             .collect(),
     };
     let table = WAITERS.get_or_init(Mutex::default);
-    let mut waiters = table.lock();
-    waiters.push(me);
-    if let Some(cycle) = find_cycle(&waiters) {
-        report::fatal(format_args!("{call}: deadlock: {cycle}"));
+    table.lock().push(me);
+    loop {
+        let is_undecided = Route::of(queue).is_partial;
+        // The table is left unlocked, for a handler of `SIGABRT` that asks for a dump.
+        let cycle = find_cycle(&table.lock(), granted);
+        if let Some(cycle) = cycle
+            && !REPORTED.swap(true, Relaxed)
+        {
+            report::fatal(format_args!("{call}: deadlock: {cycle}"));
+        }
+        if granted.sleep(is_undecided.then(|| Clock::Monotonic.after(SECOND_LOOK))) {
+            break;
+        }
     }
-    drop(waiters);
-    granted.wait(None);
     let mut waiters = table.lock();
-    let me = waiters
-        .iter()
-        .position(|waiter| Arc::ptr_eq(&waiter.granted, granted));
-    let _me = me.map(|index| waiters.swap_remove(index));
+    let _me = position(&waiters, granted).map(|index| waiters.swap_remove(index));
     drop(waiters);
+}
+
+fn position(waiters: &[Waiter], granted: &Arc<Latch>) -> Option<usize> {
+    let is_it = |waiter: &Waiter| Arc::ptr_eq(&waiter.granted, granted);
+    waiters.iter().position(is_it)
 }
 
 impl Waiter {
     /// The queue of `other`'s that this waiter cannot get past, if any.
-    fn blocked_by<'a>(&self, other: &'a Self) -> Option<&'a Queue> {
+    fn blocked_by<'a>(&self, route: &Route, other: &'a Self) -> Option<&'a Queue> {
         let (wanted, access) = &self.wants;
         if self.granted.is_set() || other.granted.is_set() {
             return None;
         }
         let blocks = |(held, how): &&(Queue, Access)| match how {
             // The waiter needs every queue above the one that it wants, too.
-            Access::Exclusive => target::is_within(wanted, held),
+            Access::Exclusive => route.includes(held),
             // A reader holds up a barrier, and with unlimited width only a barrier stalls a queue.
             Access::Shared => {
                 let is_behind_barrier =
@@ -89,16 +105,17 @@ impl Waiter {
     }
 }
 
-/// Describes a cycle through the last of `waiters`.
-fn find_cycle(waiters: &[Waiter]) -> Option<String> {
-    let start = waiters.len() - 1;
+/// Describes a cycle through the waiter for `granted`.
+fn find_cycle(waiters: &[Waiter], granted: &Arc<Latch>) -> Option<String> {
+    let start = position(waiters, granted)?;
     let mut reached_from = vec![None; waiters.len()];
     let mut frontier = vec![start];
     while reached_from[start].is_none() {
         let from = frontier.pop()?;
+        let route = Route::of(&waiters[from].wants.0);
         for (index, holder) in waiters.iter().enumerate() {
             if reached_from[index].is_none()
-                && let Some(queue) = waiters[from].blocked_by(holder)
+                && let Some(queue) = waiters[from].blocked_by(&route, holder)
             {
                 reached_from[index] = Some((from, queue));
                 frontier.push(index);

@@ -116,7 +116,14 @@ pub(super) unsafe fn serve<R>(queue: &Queue, access: Access, body: impl FnOnce()
     unsafe {
         match queue.0.target() {
             None => enter(queue, access, body),
-            Some(_) => depth::descend(|| enter(queue, access, body)),
+            Some(_) => {
+                let result = depth::descend(|| enter(queue, access, body));
+                // The target may go on with items of its own.
+                if let Some((target, _)) = Stack::current().holds().next() {
+                    runtime::set_activity(target.address());
+                }
+                result
+            }
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The hierarchy of target queues, and changes to it.
 
+use std::collections::HashSet;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 
@@ -31,11 +32,36 @@ pub(super) fn band_for(target: Option<&Queue>, qos: Option<Qos>, overcommit: boo
     Band::new(qos, global.map_or(overcommit, Band::overcommits))
 }
 
-/// Whether `queue` is `ancestor` or lies below it.
-pub(super) fn is_within(queue: &Queue, ancestor: &Queue) -> bool {
-    let _topology = read_topology();
-    // SAFETY: the topology lock is held.
-    unsafe { queue.lies_within(ancestor) }
+/// The queues that an item is sure to need.
+pub(super) struct Route {
+    addresses: HashSet<usize>,
+    /// It ends at a queue that is held back, whose target may change before the item gets there.
+    pub(super) is_partial: bool,
+}
+
+impl Route {
+    /// `queue` and those above it.
+    pub(super) fn of(queue: &Queue) -> Self {
+        let _topology = read_topology();
+        let (mut addresses, mut queue) = (HashSet::new(), queue);
+        let is_partial = loop {
+            addresses.insert(queue.address());
+            // SAFETY: the topology lock is held.
+            match unsafe { queue.0.target() } {
+                None => break false,
+                Some(_) if queue.0.state.load().is_stopped() => break true,
+                Some(target) => queue = target,
+            }
+        };
+        Self {
+            addresses,
+            is_partial,
+        }
+    }
+
+    pub(super) fn includes(&self, queue: &Queue) -> bool {
+        self.addresses.contains(&queue.address())
+    }
 }
 
 impl Inner {

@@ -9,6 +9,7 @@
 //! | `TRAINSHED_TEST_WRAPPER` | a command to run each program under, such as `valgrind -q` |
 //! | `TRAINSHED_TEST_TIMEOUT` | the seconds that a program may take, 60 by default |
 
+mod debugging;
 mod examples;
 mod headers;
 mod programs;
@@ -23,6 +24,7 @@ fn main() -> Result<ExitCode> {
     examples::allow_many_connections()?;
     let mut trials = programs::trials()?;
     trials.extend(headers::trials());
+    trials.extend(debugging::trials());
     trials.extend(examples::trials());
     Ok(libtest_mimic::run(&arguments, trials).exit_code())
 }

@@ -26,7 +26,7 @@ pub(crate) fn trials() -> Result<Vec<Trial>> {
         let Some((area, _)) = name.split_once('/') else {
             continue;
         };
-        if area == "install" || Language::of(&source).is_none() {
+        if ["install", "subjects"].contains(&area) || Language::of(&source).is_none() {
             continue;
         }
         let api = Api::ALL.into_iter().find(|api| api.name() == area);
@@ -62,7 +62,7 @@ pub(crate) fn build(source: &Path, api: Api) -> Result<PathBuf> {
     };
     let extra_flags = || env_words("TRAINSHED_TEST_CFLAGS");
     let compiler = Compiler::new(language, relative.to_string_lossy().contains("blocks"))
-        .flags([standard, "-O1", "-g", "-Itests"])
+        .flags([standard, "-O1", "-g", "-Itests", "-Wl,--as-needed"])
         .flags(WARNINGS)
         .flags(sanitizer_of(relative).map_or_else(extra_flags, |flag| vec![flag]));
     let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join(relative.with_extension(extension));
