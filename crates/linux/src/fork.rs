@@ -56,7 +56,7 @@ impl<T: Send + Sync> PerProcess<T> {
     /// This process's value. Threads that race may each call `make`; all but one result is dropped.
     #[inline]
     pub fn get_or_init(&self, make: impl FnOnce() -> T) -> &'static T {
-        self.get().unwrap_or_else(|| self.publish(make()))
+        self.get().unwrap_or_else(|| self.publish(make))
     }
 
     #[inline]
@@ -66,8 +66,11 @@ impl<T: Send + Sync> PerProcess<T> {
         (stamped.generation == generation()).then_some(&stamped.value)
     }
 
+    /// Out of line, so that a large value takes no room in the frames of the callers.
     #[cold]
-    fn publish(&self, value: T) -> &'static T {
+    #[inline(never)]
+    fn publish(&self, make: impl FnOnce() -> T) -> &'static T {
+        let value = make();
         watch();
         let seen = self.0.load(Acquire);
         if let Some(winner) = Self::own(seen) {
