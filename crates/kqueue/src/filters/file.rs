@@ -97,7 +97,9 @@ impl<T: Clone> State<T> {
         }
         self.watch_file(index, inotify_mask(notes))?;
         let file = self.file(index)?;
-        file.wanted = Some(notes);
+        if let Some(former) = file.wanted.replace(notes) {
+            file.snapshot.catch_up(&file.check()?, former);
+        }
         file.happened &= notes;
         self.watch_parent(index);
         Ok(())

@@ -105,7 +105,10 @@ impl Snapshot {
         let reassigned =
             (old.st_mode, old.st_uid, old.st_gid) != (new.st_mode, new.st_uid, new.st_gid);
         now.relinked = relinked && !activity.attributes_changed;
-        let explained = relinked || self.relinked && !changed;
+        // A change of the link count comes as one of attributes, unless a subdirectory made it.
+        let comes_as_attributes = self.kind() != libc::S_IFDIR || new.st_nlink == 0;
+        let touched = written && !activity.notes.contains(Notes::WRITE);
+        let explained = comes_as_attributes && !touched && (relinked || self.relinked && !changed);
         note(
             Notes::ATTRIB,
             reassigned || activity.attributes_changed && !explained,
@@ -125,6 +128,18 @@ impl Snapshot {
         }
         *self = now;
         notes
+    }
+
+    /// Passes over the changes that made no event because only `notes` were asked for.
+    pub(super) fn catch_up(&mut self, now: &Self, notes: Notes) {
+        let mask = inotify_mask(notes);
+        if !mask.contains(In::IN_MODIFY) {
+            self.status.st_size = now.status.st_size;
+        }
+        if self.kind() == libc::S_IFDIR && !mask.contains(ENTRY_CHANGES) && now.status.st_nlink > 0
+        {
+            self.status.st_nlink = now.status.st_nlink;
+        }
     }
 
     /// Says once that a directory has been removed.
