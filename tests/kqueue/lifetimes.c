@@ -1,0 +1,231 @@
+/* Descriptors and queues that are closed, duplicated and inherited. */
+#include "support.h"
+#include <malloc.h>
+
+static const unsigned short modes[] = { 0, EV_CLEAR, EV_ONESHOT, EV_DISPATCH };
+
+KQ_CASE(a_closed_descriptor_is_silent_though_a_duplicate_is_ready) {
+    for (size_t i = 0; i < COUNT_OF(modes); i++) {
+        struct pair pipe = open_pipe();
+        int fd = dup(pipe.near);
+        CHANGE(fd, EVFILT_READ, EV_ADD | modes[i]);
+        put(pipe.far, 1);
+        close(fd);
+        CHECK_SILENT();
+        put(pipe.far, 1);
+        CHECK_SILENT();
+        REFUSED(EBADF, fd, EVFILT_READ, EV_DELETE);
+    }
+}
+
+KQ_CASE(a_reused_number_does_not_inherit_the_knote) {
+    for (size_t i = 0; i < COUNT_OF(modes); i++) {
+        int fd = dup(open_readable());
+        CHANGE(fd, EVFILT_READ, EV_ADD | modes[i]);
+        CHECK_SYS(dup2(open_readable(), fd));
+        CHECK_SILENT();
+        REFUSED(ENOENT, fd, EVFILT_READ, EV_ENABLE);
+    }
+}
+
+KQ_CASE(a_reused_number_can_be_added_with_another_mode) {
+    for (int both = 0; both < 16; both++) {
+        struct pair old = open_sockets(SOCK_STREAM), new = open_sockets(SOCK_STREAM);
+        int fd = dup(old.near);
+        CHANGE(fd, EVFILT_READ, EV_ADD | modes[both / 4], 0, 0, &old);
+        CHANGE(fd, EVFILT_WRITE, EV_ADD | modes[both / 4], 0, 0, &old);
+        CHECK_SYS(dup2(new.near, fd));
+        CHANGE(fd, EVFILT_READ, EV_ADD | modes[both % 4], 0, 0, &new);
+        put(old.far, 1);
+        CHECK_EQ(pending(kq), 0);
+        put(new.far, 2);
+        struct kevent event = NEXT(fd, EVFILT_READ);
+        CHECK(event.udata == &new && event.data == 2 && event.flags == (EV_ADD | modes[both % 4]));
+        REFUSED(ENOENT, fd, EVFILT_WRITE, EV_DELETE);
+        close(fd);
+    }
+}
+
+KQ_CASE(duplicates_have_knotes_of_their_own) {
+    int fd = open_readable(), twin = dup(fd);
+    CHANGE(fd, EVFILT_READ, EV_ADD);
+    CHANGE(twin, EVFILT_READ, EV_ADD);
+    CHECK_EQ(pending(kq), 2);
+    close(fd);
+    NEXT(twin, EVFILT_READ);
+}
+
+KQ_CASE(a_file_opened_again_under_its_number_does_not_inherit_knotes) {
+    enter_scratch();
+    int writer = create_file("file"), fd = open("file", O_RDONLY);
+    CHANGE(fd, EVFILT_VNODE, EV_ADD, NOTE_WRITE);
+    CHANGE(fd, EVFILT_WRITE, EV_ADD);
+    CHECK_SYS(dup2(open("file", O_RDONLY), fd));
+    CHANGE(fd, EVFILT_READ, EV_ADD | EV_ONESHOT);
+    put(writer, 1);
+    NEXT(fd, EVFILT_READ);
+    CHECK_SILENT();
+    REFUSED(ENOENT, fd, EVFILT_VNODE, EV_DELETE);
+    CHECK_EQ(fcntl(fd, F_GETOWN), 0);
+}
+
+/* Most file systems give the new file the old one's inode number too. */
+KQ_CASE(a_rotated_file_can_be_added_under_the_old_number) {
+    enter_scratch();
+    for (int round = 0; round < 4; round++) {
+        int fd = create_file("log");
+        CHANGE(fd, EVFILT_VNODE, EV_ADD | EV_CLEAR, NOTE_WRITE | NOTE_DELETE);
+        CHECK_EQ(pending(kq), 0);
+        put(fd, 1);
+        CHECK(NEXT(fd, EVFILT_VNODE).fflags & NOTE_WRITE);
+        CHECK_SYS(unlink("log"));
+        close(fd);
+    }
+}
+
+static void add_one_of_each(int socket, int file) {
+    CHANGE(socket, EVFILT_READ, EV_ADD | EV_CLEAR);
+    CHANGE(socket, EVFILT_WRITE, EV_ADD | EV_CLEAR);
+    CHANGE(file, EVFILT_VNODE, EV_ADD, NOTE_WRITE);
+    CHANGE(getpid(), EVFILT_PROC, EV_ADD, NOTE_EXIT);
+    CHANGE(SIGWINCH, EVFILT_SIGNAL, EV_ADD);
+    CHANGE(1, EVFILT_TIMER, EV_ADD, NOTE_ABSTIME, INTPTR_MAX);
+    CHANGE(1, EVFILT_USER, EV_ADD);
+}
+
+static void a_closed_queue_frees_all_it_held(void) {
+    enter_scratch();
+    int socket = open_sockets(SOCK_STREAM).near, file = create_file("file");
+    int before = open_descriptors(), with_one = 0;
+    for (int round = 0; round < 20; round++) {
+        CHECK_SYS(kq = kqueue());
+        add_one_of_each(socket, file);
+        if (round == 0) with_one = open_descriptors();
+        CHECK_EQ(open_descriptors(), with_one);
+        close(kq);
+    }
+    libkqueue_drain_pending_close();
+    CHECK_EQ(open_descriptors(), before);
+    CHECK(signal(SIGWINCH, SIG_DFL) == SIG_DFL);
+}
+
+static void hidden_descriptors_are_close_on_exec(void) {
+    enter_scratch();
+    int socket = open_sockets(SOCK_STREAM).near, file = create_file("file");
+    int before[LOW_DESCRIPTORS];
+    for (int fd = 0; fd < LOW_DESCRIPTORS; fd++) before[fd] = fcntl(fd, F_GETFD);
+    CHECK_SYS(kq = kqueue1(0));
+    add_one_of_each(socket, file);
+    for (int fd = 0; fd < LOW_DESCRIPTORS; fd++)
+        CHECK(before[fd] >= 0 || fd == kq || fcntl(fd, F_GETFD) != 0);
+}
+
+KQ_CASE(a_queue_works_through_each_duplicate_and_outlives_any) {
+    struct pair pipe = open_pipe();
+    struct waiter waiter;
+    int twin = dup(kq), last = dup(kq);
+    CHANGE_IN(last, 1, EVFILT_USER, EV_ADD);
+    start_waiter(&waiter);
+    CHANGE_IN(twin, pipe.near, EVFILT_READ, EV_ADD);
+    close(twin);
+    put(pipe.far, 1);
+    CHECK_WOKEN(&waiter, EVFILT_READ);
+    close(kq);
+    libkqueue_drain_pending_close();
+    NEXT_IN(last, pipe.near, EVFILT_READ);
+}
+
+KQ_CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones) {
+    int first = kq;
+    CHANGE(getpid(), EVFILT_PROC, EV_ADD, NOTE_EXIT);
+    for (int fd = first; fd < LOW_DESCRIPTORS; fd++) close(fd);
+    for (int i = 0; i < 8; i++) CHECK_SYS(dup(STDERR_FILENO));
+    int before = open_descriptors();
+    libkqueue_drain_pending_close();
+    CHECK_EQ(open_descriptors(), before);
+    CHECK_SYS(kq = kqueue());
+    CHANGE(1, EVFILT_TIMER, EV_ADD, 0, 1);
+    NEXT(1, EVFILT_TIMER);
+}
+
+static void meddle_and_make_a_queue(void) {
+    REFUSED(EBADF, 1, EVFILT_USER, EV_DELETE);
+    CHECK_FAILS(pending(kq), EBADF);
+    close(kq);
+    CHECK_SYS(kq = kqueue());
+    REFUSED(ENOENT, 1, EVFILT_USER, EV_DELETE);
+    CHANGE(SIGWINCH, EVFILT_SIGNAL, EV_ADD);
+    raise(SIGWINCH);
+    NEXT(SIGWINCH, EVFILT_SIGNAL);
+    close(kq);
+    libkqueue_drain_pending_close();
+    _exit(0);
+}
+
+static void check_is_closed(void) { CHECK_FAILS(fcntl(kq, F_GETFD), EBADF); }
+
+KQ_CASE(a_child_has_its_own_queues_and_cannot_disturb_its_parents) {
+    CHANGE(1, EVFILT_USER, EV_ADD | EV_CLEAR);
+    CHANGE(SIGWINCH, EVFILT_SIGNAL, EV_ADD);
+    CHECK_EQ(run_in_child(check_is_closed, STDERR_FILENO), 0);
+    for (int closes = 1; closes >= 0; closes--) {
+        CHANGE(0, EVFILT_LIBKQUEUE, EV_ADD, NOTE_FORK_CLEANUP, closes);
+        CHANGE(1, EVFILT_USER, 0, NOTE_TRIGGER);
+        CHANGE(open_readable(), EVFILT_READ, EV_ADD | EV_CLEAR);
+        CHECK_EQ(run_in_child(meddle_and_make_a_queue, STDERR_FILENO), 0);
+        CHECK_EQ(pending(kq), 2);
+    }
+}
+
+static void churn(void *gate) {
+    while (!((struct gate *)gate)->open) {
+        CHANGE(SIGWINCH, EVFILT_SIGNAL, EV_ADD | EV_DELETE);
+        close(kqueue());
+        pending(kq);
+    }
+}
+
+KQ_CASE(a_fork_from_a_busy_process_finds_no_lock_held) {
+    static struct gate gate;
+    struct thread thread;
+    start_thread(&thread, churn, &gate);
+    for (int i = 0; i < 50; i++) CHECK_EQ(run_in_child(meddle_and_make_a_queue, STDERR_FILENO), 0);
+    open_gate(&gate);
+    join_thread(&thread);
+}
+
+static size_t allocated(void) {
+    struct mallinfo2 heap = mallinfo2();
+    return heap.uordblks + heap.hblkhd;
+}
+
+static void memory_follows_the_knotes(void) {
+    enum { BURST = 100000, LITTLE = 1 << 20 };
+    struct rlimit limit;
+    CHECK_SYS(getrlimit(RLIMIT_NOFILE, &limit));
+    limit.rlim_cur = limit.rlim_max;
+    CHECK_SYS(setrlimit(RLIMIT_NOFILE, &limit));
+    int high = (limit.rlim_max < BURST ? (int)limit.rlim_max : BURST) - 1;
+    size_t before = allocated();
+    CHECK_SYS(kq = kqueue());
+    CHANGE(dup2(open_readable(), high), EVFILT_READ, EV_ADD);
+    CHECK(allocated() < before + LITTLE / 64);
+    for (int i = 0; i < BURST; i++) CHANGE(i, EVFILT_TIMER, EV_ADD, NOTE_SECONDS, 1000);
+    for (int i = 0; i < BURST; i++) CHANGE(i, EVFILT_TIMER, EV_DELETE);
+    CHECK(allocated() < before + 2 * LITTLE);
+}
+
+TEST_MAIN(
+    CASE(a_closed_descriptor_is_silent_though_a_duplicate_is_ready),
+    CASE(a_reused_number_does_not_inherit_the_knote),
+    CASE(a_reused_number_can_be_added_with_another_mode),
+    CASE(duplicates_have_knotes_of_their_own),
+    CASE(a_file_opened_again_under_its_number_does_not_inherit_knotes),
+    CASE(a_rotated_file_can_be_added_under_the_old_number),
+    CASE(a_closed_queue_frees_all_it_held),
+    CASE(hidden_descriptors_are_close_on_exec),
+    CASE(a_queue_works_through_each_duplicate_and_outlives_any),
+    CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones),
+    CASE(a_child_has_its_own_queues_and_cannot_disturb_its_parents),
+    CASE(a_fork_from_a_busy_process_finds_no_lock_held),
+    CASE(memory_follows_the_knotes))

@@ -1,0 +1,89 @@
+/* EVFILT_PROC. */
+#include "support.h"
+
+KQ_CASE(a_childs_exit_gives_its_status_and_leaves_it_to_reap) {
+    int release, status, before = open_descriptors();
+    pid_t child = start_child(42, &release);
+    CHANGE(child, EVFILT_PROC, EV_ADD, NOTE_EXIT);
+    CHECK_SILENT();
+    close(release);
+    struct kevent event = NEXT(child, EVFILT_PROC);
+    CHECK(event.fflags == NOTE_EXIT && event.flags & EV_EOF && event.flags & EV_ONESHOT);
+    CHECK_EQ(waitpid(child, &status, WNOHANG), child);
+    CHECK(event.data == status && WEXITSTATUS(status) == 42);
+    REFUSED(ENOENT, child, EVFILT_PROC, EV_DELETE);
+    CHECK_EQ(open_descriptors(), before);
+}
+
+KQ_CASE(a_stop_is_no_exit_and_a_fatal_signal_is_in_the_status) {
+    int release;
+    pid_t child = start_child(0, &release);
+    CHANGE(child, EVFILT_PROC, EV_ADD, NOTE_EXIT | NOTE_EXITSTATUS);
+    CHECK_SYS(kill(child, SIGSTOP));
+    CHECK_SILENT();
+    CHECK_SYS(kill(child, SIGKILL));
+    int status = (int)NEXT(child, EVFILT_PROC).data;
+    CHECK(WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL);
+}
+
+KQ_CASE(a_zombie_is_reported_at_once_and_a_reaped_process_refused) {
+    int release;
+    pid_t child = start_child(3, &release);
+    close(release);
+    CHECK_SYS(waitid(P_PID, (id_t)child, &(siginfo_t){ 0 }, WEXITED | WNOWAIT));
+    CHANGE(child, EVFILT_PROC, EV_ADD, NOTE_EXIT);
+    CHECK_EQ(NEXT(child, EVFILT_PROC).data, 3 << 8);
+    CHECK_EQ(waitpid(child, NULL, 0), child);
+    REFUSED(ESRCH, child, EVFILT_PROC, EV_ADD, NOTE_EXIT);
+    REFUSED(ESRCH, 0, EVFILT_PROC, EV_ADD, NOTE_EXIT);
+}
+
+KQ_CASE(an_exit_is_kept_while_disabled_even_if_it_is_reaped) {
+    int release;
+    pid_t child = start_child(5, &release);
+    CHANGE(child, EVFILT_PROC, EV_ADD | EV_DISABLE, NOTE_EXIT);
+    close(release);
+    CHECK_SYS(waitid(P_PID, (id_t)child, &(siginfo_t){ 0 }, WEXITED | WNOWAIT));
+    CHECK_SILENT();
+    CHECK_EQ(waitpid(child, NULL, 0), child);
+    CHANGE(child, EVFILT_PROC, EV_ENABLE);
+    CHECK_EQ(NEXT(child, EVFILT_PROC).data, 5 << 8);
+}
+
+static pid_t sibling;
+static int release_sibling;
+
+static void watch_sibling(void) {
+    CHECK_SYS(kq = kqueue());
+    CHANGE(sibling, EVFILT_PROC, EV_ADD, NOTE_EXIT);
+    CHECK_SILENT();
+    put(release_sibling, 1);
+    CHECK_EQ(NEXT(sibling, EVFILT_PROC).data, 9 << 8);
+}
+
+static void a_process_that_is_no_child_can_be_watched(void) {
+    sibling = start_child(9, &release_sibling);
+    CHECK_EQ(run_in_child(watch_sibling, STDERR_FILENO), 0);
+}
+
+KQ_CASE(every_queue_that_asked_hears_of_the_exit) {
+    int release, second = kqueue(), third = kqueue();
+    pid_t child = start_child(0, &release);
+    CHANGE(child, EVFILT_PROC, EV_ADD, 0);
+    CHANGE_IN(second, child, EVFILT_PROC, EV_ADD, NOTE_EXIT);
+    CHANGE_IN(third, child, EVFILT_PROC, EV_ADD, NOTE_EXIT);
+    close(release);
+    CHECK_EQ(waitpid(child, NULL, 0), child);
+    NEXT_IN(second, child, EVFILT_PROC);
+    NEXT_IN(third, child, EVFILT_PROC);
+    CHECK_SILENT();
+    REFUSED(ENOENT, child, EVFILT_PROC, EV_DELETE);
+}
+
+TEST_MAIN(
+    CASE(a_childs_exit_gives_its_status_and_leaves_it_to_reap),
+    CASE(a_stop_is_no_exit_and_a_fatal_signal_is_in_the_status),
+    CASE(a_zombie_is_reported_at_once_and_a_reaped_process_refused),
+    CASE(an_exit_is_kept_while_disabled_even_if_it_is_reaped),
+    CASE(a_process_that_is_no_child_can_be_watched),
+    CASE(every_queue_that_asked_hears_of_the_exit))
