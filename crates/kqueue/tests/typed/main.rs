@@ -1,8 +1,12 @@
 //! The typed API, with a module for each behaviour.
 
 mod descriptors;
+#[cfg(feature = "mio")]
+mod in_mio;
 mod lifetimes;
+mod signals;
 mod timers;
+mod vnodes;
 
 use std::time::Duration;
 
