@@ -60,10 +60,12 @@ pub(crate) fn build(source: &Path, api: Api) -> Result<PathBuf> {
         Language::C => ("-std=gnu11", ""),
         Language::Cxx => ("-std=gnu++17", "cxx"),
     };
+    let no_pie = (source.file_stem() == Some("no_pie".as_ref())).then_some(["-fno-pie", "-no-pie"]);
     let extra_flags = || env_words("TRAINSHED_TEST_CFLAGS");
     let compiler = Compiler::new(language, relative.to_string_lossy().contains("blocks"))
         .flags([standard, "-O1", "-g", "-Itests", "-Wl,--as-needed"])
         .flags(WARNINGS)
+        .flags(no_pie.into_iter().flatten())
         .flags(sanitizer_of(relative).map_or_else(extra_flags, |flag| vec![flag]));
     let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join(relative.with_extension(extension));
     tree::replace(&program, |output| {
