@@ -3,6 +3,7 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 
 enum { MIB = 1 << 20, PAGE = 4096, FILLER = 'x' };
@@ -114,4 +115,51 @@ WORKLOAD(io_pipe_bulk, "us/MiB") {
 
 WORKLOAD(io_pipe_messages, "ns/write") {
     return time_pipe(scaled(20000), 64);
+}
+
+/* One byte goes round between two channels, each with a read that never ends. */
+WORKLOAD(io_round_trip, "ns/trip") {
+    int ends[2];
+    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+    long trips = scaled(5000);
+    dispatch_io_handler_t ignore = ^(bool done, dispatch_data_t rest, int error) {
+        (void)done, (void)rest;
+        CHECK(error == 0);
+    };
+    for (int i = 0; i < 2; i++) {
+        dispatch_io_t channel = open_channel(DISPATCH_IO_STREAM, ends[i]);
+        dispatch_io_set_low_water(channel, 1);
+        dispatch_io_read(channel, 0, SIZE_MAX, queue, ^(bool done, dispatch_data_t data, int error) {
+            CHECK(!done && error == 0);
+            if (++guarded_count == 2 * trips) signal_done(NULL);
+            else dispatch_io_write(channel, 0, data, queue, ignore);
+        });
+    }
+    double start = now_ns();
+    CHECK(write(ends[0], "x", 1) == 1);
+    await_done(1);
+    return (now_ns() - start) / trips;
+}
+
+/* Each file has a descriptor of its own, which its handler closes. */
+WORKLOAD(io_small_files, "ns/file") {
+    enum { AT_ONCE = 100 };
+    int original = temporary_file(0);
+    CHECK(write(original, filler(PAGE), PAGE) == PAGE);
+    char path[64];
+    snprintf(path, sizeof path, "/proc/self/fd/%d", original);
+    queue = serial_queue();
+    long files = scaled(50) * AT_ONCE;
+    double start = now_ns();
+    for (long i = 1; i <= files; i++) {
+        int fd = open(path, O_RDONLY);
+        dispatch_read(fd, SIZE_MAX, queue, ^(dispatch_data_t data, int error) {
+            CHECK(error == 0 && close(fd) == 0);
+            dispatch_data_apply(data, count_region);
+            signal_done(NULL);
+        });
+        if (i % AT_ONCE == 0) await_done(AT_ONCE);
+    }
+    CHECK(guarded_count == files * PAGE);
+    return (now_ns() - start) / files;
 }
