@@ -156,6 +156,25 @@ static void the_cleanup_waits_for_the_last_handler(void) {
     CHECK(first.done);
 }
 
+static void stop_own_channel(void *transfer, bool done, dispatch_data_t data, int error) {
+    dispatch_io_close(channel.io, DISPATCH_IO_STOP);
+    record(transfer, done, data, error);
+}
+
+static void a_handler_may_use_a_channel_that_has_been_released(void) {
+    static atomic_int finalized;
+    struct pipe pipe = new_pipe();
+    dispatch_io_t io = channel_on(&channel, DISPATCH_IO_STREAM, pipe.reader);
+    dispatch_io_set_low_water(io, 1);
+    count_finalization(io, &finalized);
+    dispatch_io_read_f(io, 0, 2, global(), prepare(&first, false), stop_own_channel);
+    dispatch_release(io);
+    CHECK_STAYS(finalized, 0);
+    put(pipe.writer, "a");
+    CHECK_ENDS(first, ECANCELED, "a", "1 null.");
+    WAIT_FOR(finalized, 1);
+}
+
 static void a_channel_that_cannot_be_made_cleans_up_at_once(void) {
     const struct { dispatch_io_type_t type; int fd, error; } cases[] = {
         { DISPATCH_IO_STREAM, -1, EBADF },
@@ -202,5 +221,6 @@ TEST_MAIN(CASE(close_lets_earlier_operations_end), CASE(stop_delivers_what_was_r
           CASE(a_barrier_has_the_descriptor_despite_a_later_close),
           CASE(barriers_and_the_finalizer_run_on_the_target),
           CASE(the_cleanup_waits_for_the_last_handler),
+          CASE(a_handler_may_use_a_channel_that_has_been_released),
           CASE(a_channel_that_cannot_be_made_cleans_up_at_once),
           CASE(an_unknown_type_gives_null_and_no_cleanup), CASE(misuse_is_named))

@@ -86,6 +86,24 @@ static void a_terminal_loses_nothing_at_hang_up(void) {
     channel_end(&channel);
 }
 
+static void unblock_signals(UNUSED void *context) {
+    sigset_t none;
+    sigemptyset(&none);
+    CHECK_EQ(pthread_sigmask(SIG_SETMASK, &none, NULL), 0);
+    note("u");
+}
+
+static void a_broken_pipe_leaves_no_signal_pending(void) {
+    setenv("TRAINSHED_MAX_THREADS", "1", true);
+    struct pipe pipe = new_pipe();
+    close(pipe.reader);
+    start_write(&first, channel_on(&channel, DISPATCH_IO_STREAM, pipe.writer), 0, text_data("a"));
+    CHECK_ENDS(first, EPIPE, "a", "1.");
+    channel_end(&channel);
+    dispatch_async_f(global(), NULL, unblock_signals);
+    WAIT_FOR_TRACE("u");
+}
+
 /* SIGPIPE has its default action here. */
 static void a_broken_pipe_hands_back_the_rest(void) {
     struct pipe pipe = new_pipe();
@@ -174,6 +192,7 @@ TEST_MAIN(CASE(reads_take_turns_and_the_end_is_an_empty_call), CASE(nothing_to_m
           CASE(sockets_are_full_duplex), CASE(a_waiting_read_holds_up_no_write_and_uses_no_cpu),
           CASE(input_comes_before_the_error_that_follows_it),
           CASE(a_terminal_loses_nothing_at_hang_up), CASE(a_broken_pipe_hands_back_the_rest),
+          CASE(a_broken_pipe_leaves_no_signal_pending),
           CASE(a_message_is_neither_split_nor_cut), CASE(flags_are_as_they_were_by_the_cleanup),
           CASE(a_duplicate_does_not_start_to_block),
           CASE(a_number_that_is_reused_too_soon_is_another_file),

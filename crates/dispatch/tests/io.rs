@@ -8,6 +8,9 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 use trainshed::{Channel, Data, Progress, Qos, Queue};
 
 /// This only turns a hang into a failure.
@@ -205,4 +208,50 @@ fn writes_from_many_threads_are_each_in_one_piece() -> io::Result<()> {
     let runs = bytes.chunk_by(|a, b| a == b).map(<[u8]>::len);
     assert!(runs.eq([EACH; 16]));
     Ok(())
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 64,
+        rng_seed: RngSeed::Fixed(0x7368_6564),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn pieces_keep_to_the_water_marks_and_add_up(
+        writes in vec(0..90_000usize, 0..5),
+        length in prop_oneof![0..200_000usize, Just(usize::MAX)],
+        low in 1..70_000usize,
+        spread in prop_oneof![Just(0), 0..70_000usize],
+    ) {
+        let (reader, writer) = io::pipe()?;
+        let (reader, writer) = (Channel::new(reader)?, Channel::new(writer)?);
+        reader.set_low_water(low);
+        reader.set_high_water(low + spread);
+        writer.set_high_water(low);
+        let (first, rest) = (read(&reader, length), read(&reader, usize::MAX));
+        let bytes: Vec<u8> = (0..251).cycle().take(writes.iter().sum()).collect();
+        let mut unsent = Data::from(bytes.clone());
+        for size in writes {
+            write(&writer, unsent.slice(..size));
+            unsent = unsent.slice(size..);
+        }
+        drop(writer);
+
+        let (mut pieces, wanted) = (Vec::new(), length.min(bytes.len()));
+        let last = loop {
+            match first.next() {
+                Progress::Partial(data) => pieces.push(data),
+                Progress::Done(data) => break data,
+                Progress::Failed(error, _) => return Err(error.into()),
+            }
+        };
+        prop_assert_eq!(last.is_empty(), length == 0 || length > bytes.len());
+        pieces.extend(Some(last).filter(|last| !last.is_empty()));
+        prop_assert!(pieces.iter().all(|piece| piece.len() <= low + spread));
+        prop_assert!(pieces.iter().rev().skip(1).all(|piece| piece.len() >= low));
+        prop_assert_eq!(Data::from_iter(pieces), &bytes[..wanted]);
+        prop_assert_eq!(rest.end().0, &bytes[wanted..]);
+    }
 }

@@ -7,7 +7,7 @@
 use triomphe::Arc;
 
 use super::Data;
-use crate::object::{Extras, Header, Kind};
+use crate::object::{Extras, Header, Key, Kind};
 
 #[repr(C)]
 pub struct Inner {
@@ -31,6 +31,21 @@ pub(super) enum Shape {
         halves: [Data; 2],
         height: u8,
     },
+}
+
+/// ThreadSanitizer is told that an owner is dropped after every use of its bytes.
+impl Drop for Inner {
+    fn drop(&mut self) {
+        self.extras.follow(Key::Released);
+        let children = match &self.shape {
+            Shape::Vec(_) | Shape::Owner(_) => &[],
+            Shape::Part { whole, .. } => std::slice::from_ref(whole),
+            Shape::Pair { halves, .. } => halves,
+        };
+        for child in children {
+            child.0.extras.publish(Key::Released);
+        }
+    }
 }
 
 impl Data {

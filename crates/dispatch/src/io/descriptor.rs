@@ -8,9 +8,11 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use libc::{dev_t, off_t};
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
+use nix::sys::signal::{SigSet, Signal};
 use nix::sys::socket::{self, MsgFlags, sockopt};
 use nix::sys::stat::{FileStat, fstat};
 use nix::sys::uio;
+use trainshed_linux::clock;
 use trainshed_linux::fork::PerProcess;
 use trainshed_linux::sync::Mutex;
 
@@ -186,7 +188,7 @@ impl Descriptor {
         Ok(count)
     }
 
-    /// Writes the start of `data`. Workers block `SIGPIPE`, so a broken pipe is only an error.
+    /// Writes the start of `data`. A failure raises no signal.
     pub(super) fn write(&self, data: &Data, offset: Option<off_t>) -> nix::Result<usize> {
         let mut regions = data.regions().map(IoSlice::new);
         let slices: Vec<_> = regions.by_ref().take(MOST_REGIONS).collect();
@@ -194,13 +196,19 @@ impl Descriptor {
             return self.write(&data.to_contiguous().or(Err(Errno::ENOMEM))?, offset);
         }
         let flags = MsgFlags::MSG_DONTWAIT | MsgFlags::MSG_NOSIGNAL;
-        self.call(|| match (offset, &self.kind) {
+        let count = self.call(|| match (offset, &self.kind) {
             (Some(offset), _) => uio::pwritev(self.identity, &slices, offset),
             (None, Kind::Socket { .. }) => {
                 socket::sendmsg::<()>(self.identity.fd, &slices, &[], flags, None)
             }
             (None, _) => uio::writev(self.identity, &slices),
-        })
+        });
+        match (count, &self.kind) {
+            (Err(Errno::EPIPE), Kind::Other { .. }) => discard(Signal::SIGPIPE),
+            (Err(Errno::EFBIG), _) => discard(Signal::SIGXFSZ),
+            _ => {}
+        }
+        count
     }
 
     fn call<R>(&self, call: impl FnOnce() -> R) -> R {
@@ -209,6 +217,14 @@ impl Descriptor {
             _ => call(),
         }
     }
+}
+
+/// Takes a signal that a write has left pending on this worker, where an item might unblock it.
+#[cold]
+fn discard(signal: Signal) {
+    let (signals, no_wait) = (SigSet::from(signal), clock::timespec(0));
+    // SAFETY: the pointers are valid, and the second may be null.
+    unsafe { libc::sigtimedwait(signals.as_ref(), std::ptr::null_mut(), &no_wait) };
 }
 
 /// Memory that reads fill, without its being cleared first.
@@ -239,9 +255,11 @@ impl Buffer {
     }
 
     pub(super) fn into_data(mut self) -> Data {
-        if self.room() > 0 {
-            self.bytes.shrink_to_fit();
+        // Shrinking a large allocation may leave a whole page, and a mapping, for a few bytes.
+        if self.room() > self.len() {
+            return Data::copy_from_slice(&self.bytes[self.start..]);
         }
+        self.bytes.shrink_to_fit();
         Data::from(self.bytes).slice(self.start..)
     }
 }

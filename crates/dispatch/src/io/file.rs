@@ -17,6 +17,7 @@ use std::sync::{Arc, OnceLock, Weak};
 use nix::errno::Errno;
 use trainshed_kqueue::{Filter, Key, Kqueue, Mode};
 use trainshed_linux::fork::PerProcess;
+use trainshed_linux::sanitizer;
 use trainshed_linux::sync::{Mutex, MutexGuard};
 use trainshed_workqueue::runtime;
 
@@ -64,6 +65,7 @@ enum Stage {
 
 pub(super) enum Entry {
     Operation(Arc<Operation>),
+    /// It does not unwind.
     Barrier(Queue, Box<dyn FnOnce() + Send>),
 }
 
@@ -136,6 +138,7 @@ impl File {
     /// The descriptor, which is opened if need be. This is for a barrier, or the job that opens.
     pub(super) fn open(self: &Arc<Self>) -> nix::Result<&Descriptor> {
         let descriptor = self.descriptor.get_or_init(|| self.location().open());
+        sanitizer::release(&self.descriptor);
         self.enter(Stage::Ready);
         descriptor.as_ref().map_err(|&error| error)
     }
@@ -161,7 +164,13 @@ impl File {
     }
 
     pub(super) fn add_cleanup(&self, queue: &Queue, cleanup: Cleanup) {
+        self.publish_use();
         self.state.lock().cleanups.push((queue.clone(), cleanup));
+    }
+
+    /// Tells ThreadSanitizer that later barriers, and the cleanups, come after this thread's past.
+    pub(super) fn publish_use(&self) {
+        sanitizer::release(&self.state);
     }
 
     /// Whether anything is under way. It waits for no lock, so a forked child can ask.
@@ -173,6 +182,7 @@ impl File {
     }
 
     pub(super) fn submit(self: &Arc<Self>, entry: Entry) {
+        self.publish_use();
         let mut state = self.state.lock();
         // The channel may have been stopped, and swept, since it let this one through.
         state.needs_sweep |= entry.is_stopped();
@@ -232,16 +242,21 @@ impl File {
                 {
                     state.in_barrier = true;
                     let file = self.clone();
-                    queue.spawn(move || {
-                        runtime::contain(barrier);
-                        let mut state = file.state.lock();
-                        state.in_barrier = false;
-                        file.settle(state);
-                    });
+                    queue.spawn(move || file.run_barrier(barrier));
                 }
                 (entry, _) => return state.held.push_front(entry),
             }
         }
+    }
+
+    fn run_barrier(self: &Arc<Self>, barrier: impl FnOnce()) {
+        sanitizer::acquire(&self.state);
+        barrier();
+        self.publish_use();
+        sanitizer::release(&self.descriptor);
+        let mut state = self.state.lock();
+        state.in_barrier = false;
+        self.settle(state);
     }
 
     /// Takes a turn at a lane, unless its status is no longer the `expected` one.
@@ -260,6 +275,7 @@ impl File {
             };
             lane.status = Status::Stepping;
             drop(state);
+            sanitizer::acquire(&self.descriptor);
             let operation = current.insert(operation);
             let mut step = match self.descriptor.get().expect("the stage is `Ready`") {
                 Ok(descriptor) => operation.step(descriptor),
@@ -377,6 +393,7 @@ impl Expire for Waker {
 
 impl Drop for File {
     fn drop(&mut self) {
+        sanitizer::acquire(&self.state);
         let state = std::mem::take(&mut *self.state.lock());
         for (kqueue, key) in state.lanes.iter().flat_map(|lane| lane.knotes).flatten() {
             kqueue.delete(key);

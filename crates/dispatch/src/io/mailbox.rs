@@ -7,11 +7,12 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use trainshed_linux::sanitizer;
 use trainshed_linux::sync::Mutex;
 use trainshed_workqueue::runtime;
 
-use super::Progress;
 use super::file::File;
+use super::{Progress, RawChannel};
 use crate::Queue;
 
 pub(super) type Handler = Box<dyn FnMut(Progress) + Send>;
@@ -29,28 +30,27 @@ struct State {
     recipient: Option<Recipient>,
 }
 
-/// The fields drop in this order, so the file's cleanups come after the handler's last call.
-struct Recipient {
-    handler: Handler,
-    _file: Option<Arc<File>>,
+/// Until the handler's last call has returned, it may use the channel, and cleanups wait.
+pub(super) struct Recipient {
+    pub(super) handler: Handler,
+    pub(super) _channel: RawChannel,
+    pub(super) file: Option<Arc<File>>,
 }
 
 impl Mailbox {
-    pub(super) fn new(queue: &Queue, handler: Handler, file: Option<Arc<File>>) -> Arc<Self> {
+    pub(super) fn new(queue: &Queue, recipient: Recipient) -> Arc<Self> {
         Arc::new(Self {
             queue: queue.clone(),
             state: Mutex::new(State {
                 reports: VecDeque::new(),
                 due: 0,
-                recipient: Some(Recipient {
-                    handler,
-                    _file: file,
-                }),
+                recipient: Some(recipient),
             }),
         })
     }
 
     pub(super) fn post(self: &Arc<Self>, report: Progress) {
+        sanitizer::release(&**self);
         self.state.lock().reports.push_back(report);
         let mailbox = self.clone();
         self.queue.spawn(move || mailbox.deliver());
@@ -71,9 +71,11 @@ impl Mailbox {
             let report = state.reports.pop_front().expect("each job has a report");
             drop(state);
             let is_last = !matches!(report, Progress::Partial(_));
+            sanitizer::acquire(self);
             runtime::contain(|| (recipient.handler)(report));
+            sanitizer::release(self);
             if is_last {
-                return;
+                return recipient.file.iter().for_each(|file| file.publish_use());
             }
             state = self.state.lock();
         }

@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use libc::off_t;
 use nix::errno::Errno;
-use trainshed_linux::sync::Mutex;
+use trainshed_linux::sanitizer;
+use trainshed_linux::sync::{Mutex, MutexGuard};
 
 use super::Progress;
 use super::descriptor::{Buffer, Descriptor, LARGEST_CHUNK};
@@ -112,15 +113,22 @@ impl Operation {
         policy: Policy,
         stopped: Arc<AtomicBool>,
         mailbox: Arc<Mailbox>,
-    ) -> Self {
-        Self {
+    ) -> Arc<Self> {
+        let operation = Arc::new(Self {
             request,
             offset,
             policy,
             stopped,
             mailbox,
             state: Mutex::default(),
-        }
+        });
+        sanitizer::release(&*operation);
+        operation
+    }
+
+    fn lock(&self) -> MutexGuard<'_, State> {
+        sanitizer::acquire(self);
+        self.state.lock()
     }
 
     pub(super) fn is_write(&self) -> bool {
@@ -141,11 +149,11 @@ impl Operation {
         ticker.set_timer(Some(Schedule::at(interval).every(interval)));
         ticker.set_event_handler(Some(Box::new(move |_| operation.tick())));
         ticker.activate();
-        self.state.lock().ticker = Some(ticker);
+        self.lock().ticker = Some(ticker);
     }
 
     fn tick(&self) {
-        let mut state = self.state.lock();
+        let mut state = self.lock();
         // Ticks do not pile up behind a handler that is slow.
         if state.ticker.is_some() && self.mailbox.is_empty() {
             self.report(&mut state);
@@ -165,7 +173,7 @@ impl Operation {
             Ok(step) => step,
             Err(Errno::EINTR) => Step::Advanced,
             Err(Errno::EAGAIN) => match self.request {
-                Request::ReadAvailable(_) if self.state.lock().moved > 0 => self.finish(Ok(())),
+                Request::ReadAvailable(_) if self.lock().moved > 0 => self.finish(Ok(())),
                 _ => Step::WouldBlock,
             },
             Err(error) => self.finish(Err(error)),
@@ -173,7 +181,7 @@ impl Operation {
     }
 
     fn read(&self, descriptor: &Descriptor, length: usize) -> nix::Result<Step> {
-        let mut state = self.state.lock();
+        let mut state = self.lock();
         let (moved, tail) = (state.moved, state.tail.take());
         drop(state);
         let wanted = match length {
@@ -185,8 +193,10 @@ impl Operation {
         }
         let mut buffer = tail.map_or_else(|| descriptor.buffer(wanted), Ok)?;
         let count = descriptor.read(&mut buffer, self.offset_after(moved));
+        // A tick may report the bytes, on another thread.
+        sanitizer::release(self);
 
-        let mut state = self.state.lock();
+        let mut state = self.lock();
         let is_reusable = buffer.room() > 0 && descriptor.is_byte_stream();
         // An operation that waits for its first bytes holds no memory.
         state.tail = (buffer.len() > 0).then_some(buffer);
@@ -216,7 +226,7 @@ impl Operation {
         if data.is_empty() {
             return Ok(self.finish(Ok(())));
         }
-        let state = self.state.lock();
+        let state = self.lock();
         let (moved, most) = (state.moved, self.policy.high_water - state.unreported);
         drop(state);
         let start = moved as usize;
@@ -227,7 +237,7 @@ impl Operation {
             return Err(Errno::EIO);
         }
 
-        let mut state = self.state.lock();
+        let mut state = self.lock();
         state.moved += count as u64;
         state.unreported += count;
         if start + count == data.len() {
@@ -255,7 +265,7 @@ impl Operation {
 
     /// Ends the operation short of its length, after delivering all that it has read.
     pub(super) fn finish(&self, result: nix::Result<()>) -> Step {
-        let mut state = self.state.lock();
+        let mut state = self.lock();
         while state.received_len() > 0 {
             self.report(&mut state);
         }

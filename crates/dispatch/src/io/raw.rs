@@ -11,10 +11,11 @@ use libc::off_t;
 use nix::errno::Errno;
 use nix::unistd::{Whence, lseek};
 use trainshed_linux::sync::{Mutex, MutexGuard};
+use trainshed_workqueue::runtime;
 
 use super::descriptor::Medium;
 use super::file::{Entry, File};
-use super::mailbox::{Handler, Mailbox};
+use super::mailbox::{Handler, Mailbox, Recipient};
 use super::operation::{Operation, Policy, Request};
 use super::{Location, Progress};
 use crate::object::{Extras, Header, Kind, Object, misuse};
@@ -184,11 +185,16 @@ impl RawChannel {
         let state = self.lock();
         let (access, policy) = (state.access.clone(), state.policy);
         drop(state);
-        let mailbox = Mailbox::new(queue, handler, self.file());
+        let recipient = Recipient {
+            handler,
+            _channel: self.clone(),
+            file: self.file(),
+        };
+        let mailbox = Mailbox::new(queue, recipient);
         let stopped = self.0.shared.stopped.clone();
         let operation = Operation::new(request, offset, policy, stopped, mailbox);
         match access {
-            Ok(file) => file.submit(Entry::Operation(Arc::new(operation))),
+            Ok(file) => file.submit(Entry::Operation(operation)),
             Err(error) => _ = operation.finish(Err(error)),
         }
     }
@@ -203,7 +209,7 @@ impl RawChannel {
         let channel = self.clone();
         let barrier = move || {
             channel.lock().barrier_thread = was_open.then(frame::thread_id);
-            trainshed_workqueue::runtime::contain(barrier);
+            runtime::contain(barrier);
             channel.lock().barrier_thread = None;
         };
         match file {
@@ -216,7 +222,8 @@ impl RawChannel {
     pub fn with_descriptor<R>(&self, borrow: impl FnOnce(io::Result<BorrowedFd<'_>>) -> R) -> R {
         let state = self.lock();
         let in_barrier = state.barrier_thread == Some(frame::thread_id());
-        let file = (self.file().filter(|_| in_barrier)).map_or_else(|| state.access.clone(), Ok);
+        let file = in_barrier.then(|| self.file()).flatten();
+        let file = file.map_or_else(|| state.access.clone(), Ok);
         drop(state);
         let descriptor = match &file {
             Ok(file) if in_barrier => file.open(),
@@ -236,7 +243,7 @@ impl RawChannel {
         if state.access.is_ok() {
             let file = std::mem::replace(&mut state.access, Err(error));
             drop(state);
-            drop(file);
+            file.iter().for_each(|file| file.publish_use());
         }
     }
 
@@ -276,6 +283,15 @@ impl RawChannel {
         let previous = std::mem::replace(&mut state.target, target.clone());
         drop(state);
         drop(previous);
+    }
+}
+
+impl Drop for Inner {
+    fn drop(&mut self) {
+        self.extras.follow_all();
+        if let Some(file) = self.shared.file.upgrade() {
+            file.publish_use();
+        }
     }
 }
 
