@@ -4,10 +4,10 @@ use std::io::{self, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-use trainshed::{Qos, Queue};
+use trainshed::{Qos, Queue, Source};
 
 use crate::futures::{self, Executor};
-use crate::shapes::{self, Loop, Message, Pool, Ring, Scale, Workload};
+use crate::shapes::{self, Latch, Loop, Message, Pool, Ring, Scale, Workload};
 
 pub(crate) const WORKLOADS: &[Workload] = &[
     ("async_serial", "ns/item", async_serial),
@@ -49,11 +49,40 @@ pub(crate) const WORKLOADS: &[Workload] = &[
         "ns/hop",
         futures::future_sockets::<Global>,
     ),
+    ("source_sockets", "ns/hop", source_sockets),
 ];
 
 fn async_serial(scale: Scale) -> f64 {
     let queue = Queue::serial("serial");
     shapes::async_serial(scale, |latch| queue.spawn(|| latch.arrive()))
+}
+
+fn echo(mut socket: &UnixStream) -> io::Result<()> {
+    let mut buffer = [0; 16];
+    let len = socket.read(&mut buffer)?;
+    assert_eq!(len, 1);
+    socket.write_all(&buffer[..len])
+}
+
+/// `future_sockets` with a source, which stays registered, in place of each task.
+fn source_sockets(scale: Scale) -> f64 {
+    let (ends, rounds) = futures::rallies(scale);
+    let hops = ends.len() * rounds;
+    let elapsed = Latch::time(ends.len(), |latch| {
+        for socket in ends {
+            let mut left = rounds;
+            let source = Source::read(Queue::global(Qos::Default), socket, move |socket, event| {
+                left -= 1;
+                assert!(echo(socket).is_ok() || left == 0);
+                if left == 0 {
+                    event.cancel();
+                    latch.arrive();
+                }
+            });
+            source.unwrap().detach();
+        }
+    });
+    elapsed / hops as f64
 }
 
 #[derive(Clone, Copy)]
@@ -100,10 +129,7 @@ impl Executor for Global {
 
     async fn echo(socket: &mut UnixStream) -> io::Result<()> {
         trainshed::readable(&socket).await?;
-        let mut buffer = [0; 16];
-        let len = socket.read(&mut buffer)?;
-        assert_eq!(len, 1);
-        socket.write_all(&buffer[..len])
+        echo(socket)
     }
 }
 
