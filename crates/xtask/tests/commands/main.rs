@@ -1,6 +1,7 @@
 //! Tests of `cargo xtask`, and of its results as they are used outside the checkout.
 
 mod bench;
+mod crates;
 mod install;
 mod outside;
 mod package;
