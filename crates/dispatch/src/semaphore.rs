@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use trainshed_linux::clock::Deadline;
+use trainshed_linux::clock::{Clock, Deadline};
 use trainshed_linux::futex::Futex;
 use trainshed_linux::sync::atomic::AtomicI64;
 use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -11,6 +11,9 @@ use trainshed_workqueue::runtime;
 use triomphe::Arc;
 
 use crate::object::{Extras, Header, Key, Kind, Object, misuse};
+
+/// How long a waiter that has timed out waits for a permit that is on its way.
+const OVERTIME: Duration = Duration::from_millis(1);
 
 #[repr(C)]
 pub struct Inner {
@@ -120,8 +123,9 @@ impl Semaphore {
                 if value.fetch_update(Relaxed, Relaxed, withdraw).is_ok() {
                     return false;
                 }
-                // Too late to withdraw: a signaller has counted this waiter, and its permit is coming.
-                deadline = None;
+                // Too late: a signaller has counted this waiter, and is about to promise a permit.
+                // A later waiter may collect that first, and then this one can withdraw after all.
+                deadline = Some(Clock::Monotonic.after(OVERTIME));
             }
         }
         self.took_permit()

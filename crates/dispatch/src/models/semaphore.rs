@@ -59,3 +59,18 @@ fn a_permit_that_races_a_timeout_is_taken_or_left() {
     });
     assert_eq!(logs, ["stw", "sw"]);
 }
+
+#[test]
+fn a_timed_wait_ends_although_a_later_waiter_takes_its_permit() {
+    model::check(3, || {
+        let semaphore = empty();
+        beside(&semaphore, |semaphore| {
+            if semaphore.wait_until(IMPATIENT) {
+                semaphore.signal();
+            }
+        });
+        beside(&semaphore, Semaphore::wait);
+        semaphore.signal();
+        model::finish();
+    });
+}
