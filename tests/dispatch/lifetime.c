@@ -111,6 +111,24 @@ static void an_item_can_release_its_own_queue(void) {
     WAIT_FOR_TRACE("az");
 }
 
+static void suspend_own_queue(void *queue) {
+    dispatch_suspend((dispatch_queue_t)queue);
+    note("a");
+}
+
+static void a_suspension_keeps_a_released_queue_alive(void) {
+    dispatch_queue_t queue = noting_its_end(serial("released"));
+    occupy(queue, &gate);
+    dispatch_async_f(queue, queue, suspend_own_queue);
+    dispatch_async_f(queue, "b", note);
+    dispatch_release(queue);
+    open_gate(&gate);
+    WAIT_FOR(trace_length, 1);
+    CHECK_STAYS(trace_length, 1);
+    dispatch_resume(queue);
+    WAIT_FOR_TRACE("abz");
+}
+
 TEST_MAIN(
     CASE(every_kind_of_object_is_finalized_at_its_last_release),
     CASE(no_context_means_no_finalizer),
@@ -119,4 +137,5 @@ TEST_MAIN(
     CASE(pending_items_keep_a_concurrent_queue_alive),
     CASE(a_delayed_item_keeps_its_queue_alive),
     CASE(a_notifier_keeps_its_queue_and_its_group_alive),
-    CASE(an_item_can_release_its_own_queue))
+    CASE(an_item_can_release_its_own_queue),
+    CASE(a_suspension_keeps_a_released_queue_alive))

@@ -34,7 +34,12 @@ impl Queue {
 
 /// Adds a suspension that only [`resume`] takes away.
 pub fn suspend(queue: &Queue) {
-    if queue.0.flavor == Flavor::Private && !queue.0.state.suspend() {
+    if queue.0.flavor != Flavor::Private {
+        return;
+    }
+    // An item may suspend a queue that the client has released, and then nothing else holds it.
+    std::mem::forget(queue.clone());
+    if !queue.0.state.suspend() {
         misuse("dispatch_suspend", "too many suspensions", queue);
     }
 }
@@ -44,12 +49,12 @@ pub fn resume(queue: &Queue) {
     if queue.0.flavor != Flavor::Private {
         return;
     }
-    // The items that this lets start may release the caller's reference.
-    let queue = queue.clone();
     queue.extras().publish(Key::Main);
     let Some(resumed) = queue.0.state.resume() else {
-        misuse("dispatch_resume", "over-resume", &queue);
+        misuse("dispatch_resume", "over-resume", queue);
     };
+    // SAFETY: this takes over the reference that `suspend` forgot.
+    let queue = unsafe { std::ptr::read(queue) };
     if resumed.has_deferred {
         for job in queue.extras().with_deferred(std::mem::take) {
             queue.clone().start_shared(job);
