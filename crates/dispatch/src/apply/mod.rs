@@ -17,7 +17,7 @@ use std::sync::{Mutex, PoisonError};
 use crossbeam_utils::CachePadded;
 use trainshed_linux::clock::Clock;
 use trainshed_linux::sanitizer::Excursion;
-use trainshed_workqueue::parallelism;
+use trainshed_workqueue::{parallelism, runtime};
 
 use crate::queue::Queue;
 use crew::Crew;
@@ -132,7 +132,11 @@ impl Loop<'_> {
         if let Err(panic) = catch_unwind(AssertUnwindSafe(run_all)) {
             self.next.store(self.indices.end, Relaxed);
             let mut first = self.panic.lock().unwrap_or_else(PoisonError::into_inner);
-            first.get_or_insert(panic);
+            match *first {
+                None => *first = Some(panic),
+                // Its destructor may panic too, and the loop must outlive its helpers.
+                Some(_) => runtime::contain(|| drop(panic)),
+            }
         }
         self.someone_idle.store(true, Relaxed);
     }
@@ -213,5 +217,27 @@ mod tests {
         assert_eq!(next_size(100, 8 * CLAIM_TIME, 2), 25);
         assert_eq!(next_size(100, 32 * CLAIM_TIME, 64), 200);
         assert_eq!(next_size(100, u64::MAX, 2), 1);
+    }
+
+    #[test]
+    fn a_second_panic_cannot_unwind_out_of_the_loop() {
+        struct PanicsWhenDropped;
+        impl Drop for PanicsWhenDropped {
+            fn drop(&mut self) {
+                resume_unwind(Box::new(()));
+            }
+        }
+        let task = Loop {
+            queue: &Queue::concurrent("panics"),
+            body: &|_, _| resume_unwind(Box::new(PanicsWhenDropped)),
+            indices: 0..2,
+            next: Default::default(),
+            threads: 2,
+            helpers_wanted: 0.into(),
+            someone_idle: false.into(),
+            panic: Mutex::new(Some(Box::new("first"))),
+        };
+        task.work(true);
+        assert!(task.panic.into_inner().unwrap().unwrap().is::<&str>());
     }
 }
