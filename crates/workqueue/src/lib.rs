@@ -103,6 +103,9 @@ impl Default for WorkQueue {
 /// How many CPUs the process may use, going by its affinity mask and its cgroup's quota.
 #[inline]
 pub fn parallelism() -> usize {
+    if cfg!(loom) {
+        return 3;
+    }
     let pool = Pool::get();
     let cpus = pool.monitor.cpus.load(Relaxed);
     if cpus == 1 {

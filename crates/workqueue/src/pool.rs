@@ -182,5 +182,5 @@ pub fn set_event_source(source: &'static dyn EventSource) {
 
 /// Whether jobs may be waiting for a worker. It is a hint, and costs one read.
 pub fn has_waiting_jobs() -> bool {
-    Pool::get().demand.needs().within(Needs::JOBS).any()
+    !cfg!(loom) && Pool::get().demand.needs().within(Needs::JOBS).any()
 }

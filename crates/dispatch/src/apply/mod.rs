@@ -10,13 +10,14 @@ mod crew;
 use std::any::Any;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Mutex, PoisonError};
 
 use crossbeam_utils::CachePadded;
 use trainshed_linux::clock::Clock;
 use trainshed_linux::sanitizer::Excursion;
+use trainshed_linux::sync::atomic::AtomicUsize;
 use trainshed_workqueue::{parallelism, runtime};
 
 use crate::queue::Queue;

@@ -1,8 +1,9 @@
-//! Loom models of queues, groups, semaphores, `once` and sources. `ci/models` runs them.
+//! Loom models of queues, groups, semaphores, `once`, `apply` and sources. `ci/models` runs them.
 //!
 //! Each job that reaches the pool gets a thread of its own. Loom cannot see reference counts, so a
 //! model keeps its objects until every thread has ended.
 
+mod apply;
 mod group;
 mod once;
 mod queue;
@@ -41,7 +42,7 @@ fn outcomes<T>(
 }
 
 /// Runs `task` on another thread, with handles of its own.
-fn beside<T: Clone + 'static>(handles: &T, task: impl FnOnce(&T) + 'static) {
+fn beside<T: Clone + Send + 'static>(handles: &T, task: impl FnOnce(&T) + Send + 'static) {
     let handles = handles.clone();
     model::spawn(move || task(&handles));
 }

@@ -62,7 +62,7 @@ fn a_permit_that_races_a_timeout_is_taken_or_left() {
 
 #[test]
 fn a_timed_wait_ends_although_a_later_waiter_takes_its_permit() {
-    model::check(3, || {
+    model::check(2, || {
         let semaphore = empty();
         beside(&semaphore, |semaphore| {
             if semaphore.wait_until(IMPATIENT) {

@@ -4,11 +4,11 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::fence;
 
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use trainshed_linux::fork::PerProcess;
 use trainshed_linux::futex::Futex;
+use trainshed_linux::sync::atomic::fence;
 use trainshed_workqueue::runtime::{self, Band, Inbox, Job};
 
 use super::inner::{Flavor, Inner};
@@ -31,16 +31,7 @@ struct Mailbox {
 
 fn mailbox() -> &'static Mailbox {
     static MAILBOX: PerProcess<Mailbox> = PerProcess::new();
-    MAILBOX.get_or_init(|| {
-        let builder = Builder::serial().qos(Qos::UserInteractive);
-        let band = Band::new(Qos::Default, true);
-        Mailbox {
-            queue: Inner::create(b"com.apple.main-thread", Flavor::Main, band, builder),
-            drains: Inbox::default(),
-            sleep: Futex::new(AWAKE),
-            handle: OnceLock::new(),
-        }
-    })
+    MAILBOX.get_or_init(Mailbox::new)
 }
 
 pub(super) fn queue() -> &'static Queue {
@@ -48,17 +39,44 @@ pub(super) fn queue() -> &'static Queue {
 }
 
 pub(super) fn post(drain: Job) {
-    let mailbox = mailbox();
-    mailbox.drains.push(drain, 0, || ());
-    // Pairs with the fences after going to sleep and after making the handle.
-    fence(SeqCst);
-    if mailbox.sleep.load(Relaxed) == ASLEEP && mailbox.sleep.swap(AWAKE, Release) == ASLEEP {
-        mailbox.sleep.wake_one();
-    }
-    mailbox.signal();
+    mailbox().post(drain);
 }
 
 impl Mailbox {
+    fn new() -> Self {
+        let builder = Builder::serial().qos(Qos::UserInteractive);
+        let band = Band::new(Qos::Default, true);
+        Self {
+            queue: Inner::create(b"com.apple.main-thread", Flavor::Main, band, builder),
+            drains: Inbox::default(),
+            sleep: Futex::new(AWAKE),
+            handle: OnceLock::new(),
+        }
+    }
+
+    fn post(&self, drain: Job) {
+        self.drains.push(drain, 0, || ());
+        // Pairs with the fences after going to sleep and after making the handle.
+        fence(SeqCst);
+        if self.sleep.load(Relaxed) == ASLEEP && self.sleep.swap(AWAKE, Release) == ASLEEP {
+            self.sleep.wake_one();
+        }
+        self.signal();
+    }
+
+    fn run_or_sleep(&self) {
+        if runtime::spin(|| !self.drains.is_empty()) {
+            return self.run_waiting();
+        }
+        self.sleep.store(ASLEEP, Relaxed);
+        fence(SeqCst);
+        if self.drains.is_empty() {
+            // With no deadline there is no timeout.
+            let _ = runtime::sleep(&self.sleep, ASLEEP, None);
+        }
+        self.sleep.swap(AWAKE, Acquire);
+    }
+
     fn signal(&self) {
         if let Some(handle) = self.handle.get() {
             // It fails only if the counter is full, and then it is readable already.
@@ -117,17 +135,7 @@ impl MainLoop {
             );
         }
         loop {
-            if runtime::spin(|| !mailbox.drains.is_empty()) {
-                mailbox.run_waiting();
-                continue;
-            }
-            mailbox.sleep.store(ASLEEP, Relaxed);
-            fence(SeqCst);
-            if mailbox.drains.is_empty() {
-                // With no deadline there is no timeout.
-                let _ = runtime::sleep(&mailbox.sleep, ASLEEP, None);
-            }
-            mailbox.sleep.swap(AWAKE, Acquire);
+            mailbox.run_or_sleep();
         }
     }
 
@@ -187,5 +195,32 @@ mod source {
         fn deregister(&mut self, from: &Registry) -> Result<()> {
             SourceFd(&self.0.as_raw_fd()).deregister(from)
         }
+    }
+}
+
+#[cfg(all(test, loom))]
+mod models {
+    use std::sync::Arc;
+
+    use trainshed_linux::model::{self, Plain};
+
+    use super::*;
+
+    #[test]
+    fn the_main_thread_wakes_for_each_drain() {
+        model::check(3, || {
+            runtime::start_new_page();
+            let (mailbox, log) = (Arc::new(Mailbox::new()), Plain::default());
+            let (sender, drains) = (mailbox.clone(), ['a', 'b'].map(|mark| log.writer(mark)));
+            model::spawn(move || {
+                for drain in drains {
+                    sender.post(Job::new(drain));
+                }
+            });
+            while log.read() != "ab" {
+                mailbox.run_or_sleep();
+            }
+            model::expect_rest();
+        });
     }
 }

@@ -41,6 +41,12 @@ macro_rules! atomics {
         #[allow(missing_docs)]
         pub type $name$(<$pointee>)? = Atomic<imp::$name$(<$pointee>)?>;
 
+        impl$(<$pointee>)? From<$value> for $name$(<$pointee>)? {
+            fn from(value: $value) -> Self {
+                Self::new(value)
+            }
+        }
+
         #[allow(missing_docs)]
         impl$(<$pointee>)? $name$(<$pointee>)? {
             pub fn new(value: $value) -> Self {

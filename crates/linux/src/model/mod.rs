@@ -27,7 +27,9 @@ pub const IMPATIENT: Deadline = Deadline {
     nanos: u64::MAX,
 };
 
-type Task = Box<dyn FnOnce()>;
+const MOST_TASKS: usize = loom::MAX_THREADS - 2;
+
+type Task = Box<dyn FnOnce() + Send>;
 
 #[derive(Default)]
 struct World {
@@ -58,21 +60,33 @@ pub fn check(preemptions: usize, body: impl Fn() + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound = Some(preemptions + extra);
     builder.max_branches = 10_000;
+    let body = Arc::new(body);
     builder.check(move || {
         // The handles of a failed execution are leaked, because dropping them calls into loom.
         std::mem::forget(WORLD.take());
-        body();
-        if !WORLD.with_borrow(|world| world.time_is_up) {
-            expect_rest();
-        }
+        let body = body.clone();
+        let main = start_thread(move || {
+            body();
+            if !WORLD.with_borrow(|world| world.time_is_up) {
+                expect_rest();
+            }
+        });
+        main.join().unwrap();
     });
 }
 
+/// Loom's first thread has too little stack for unoptimised code, so it only waits.
+fn start_thread(body: impl FnOnce() + Send + 'static) -> JoinHandle<()> {
+    const STACK_WORDS: usize = 1 << 15;
+    let builder = thread::Builder::new().stack_size(STACK_WORDS);
+    builder.spawn(body).unwrap()
+}
+
 /// Runs `task` beside the caller.
-pub fn spawn(task: impl FnOnce() + 'static) {
+pub fn spawn(task: impl FnOnce() + Send + 'static) {
     let task: Task = Box::new(task);
-    if WORLD.with_borrow(|world| world.threads.len() + 1 < loom::MAX_THREADS) {
-        let thread = thread::spawn(move || serve(task));
+    if WORLD.with_borrow(|world| world.threads.len() < MOST_TASKS) {
+        let thread = start_thread(move || serve(task));
         return WORLD.with_borrow_mut(|world| world.threads.push(thread));
     }
     WORLD.with_borrow_mut(|world| {
@@ -147,10 +161,12 @@ pub fn finish() {
 }
 
 pub(crate) fn sleep(address: usize, deadline: Option<Deadline>) -> Result<(), TimedOut> {
-    let is_due = |deadline: Deadline| {
-        deadline.clock == Clock::Wall || WORLD.with_borrow(|world| world.time_is_up)
-    };
-    if deadline.is_some_and(is_due) {
+    if deadline.is_some_and(|deadline| deadline.clock == Clock::Wall) {
+        return Err(TimedOut);
+    }
+    if deadline.is_some() && WORLD.with_borrow(|world| world.time_is_up) {
+        // In time, every write becomes visible.
+        thread::yield_now();
         return Err(TimedOut);
     }
     let sleeper = (thread::current(), address, deadline.is_some());

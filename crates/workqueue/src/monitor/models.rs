@@ -16,6 +16,8 @@ fn the_monitor_hears_of_a_job_behind_a_busy_worker() {
         pool.monitor.paused.store(true, Relaxed);
         inject(pool, stay_busy);
         model::settle();
+        // A monitor that is still awake is not rung again.
+        pool.ring_monitor(Vigilance::Roused);
         let log = Plain::default();
         let notice = log.writer('m');
         model::spawn(move || {

@@ -1,0 +1,102 @@
+# shellcheck shell=bash disable=SC2034
+# The list that ci/mutants works through: a model, some text of the file, and what replaces it.
+
+file=workqueue/src/job/list.rs
+mutant async_items_keep_their_order 'header.as_ptr(), AcqRel' 'header.as_ptr(), Acquire'
+mutant async_items_keep_their_order 'swap(ptr::null_mut(), AcqRel)' 'swap(ptr::null_mut(), Relaxed)'
+mutant a_job_is_never_out_of_sight_in_the_injector 'newest.load(Acquire)' 'newest.load(Relaxed)'
+
+file=workqueue/src/injector.rs
+mutant a_job_is_never_out_of_sight_in_the_injector 'stocked.store(true, Relaxed)' 'stocked.load(Relaxed)'
+
+file=workqueue/src/demand/mod.rs
+mutant a_job_meets_a_worker_that_is_giving_up $'fence(SeqCst);\n        let news' 'let news'
+mutant a_job_meets_a_worker_that_is_giving_up $'news.0, Relaxed);\n            fence(SeqCst);' 'news.0, Relaxed);'
+mutant a_job_meets_a_worker_that_is_giving_up $'fence(SeqCst);\n        let unmet' 'let unmet'
+mutant a_job_meets_a_worker_that_is_giving_up 'let unmet = unmet();' 'let unmet = Needs::NONE;'
+mutant a_job_meets_a_worker_that_is_giving_up $'fence(SeqCst);\n        self.needs()' 'self.needs()'
+
+file=workqueue/src/demand/alarm.rs
+mutant the_monitor_hears_of_a_job_behind_a_busy_worker 'required() > vigilance || ' ''
+mutant the_monitor_hears_of_a_job_behind_a_busy_worker 'fence(SeqCst);' ''
+
+file=workqueue/src/roster.rs
+mutant a_sleeper_that_retires_takes_no_order_with_it 'break;' 'return None;'
+mutant the_poller_is_called_out_for_a_job 'events.interrupt();' ''
+
+file=workqueue/src/worker/mod.rs
+mutant a_searcher_that_finds_a_job_wakes_the_next 'self.pool.pass_on(demand.stop_searching())' '_ = demand.stop_searching()'
+mutant a_worker_that_waits_is_replaced 'self.pool.pass_on(needs);' ''
+
+file=workqueue/src/worker/hand_off.rs
+mutant a_job_that_a_busy_worker_submits_is_stolen 'state.credit.get() >= TRUSTED' 'true'
+
+file=workqueue/src/wait.rs
+mutant a_latch_wakes_every_waiter_and_hands_data_over 'swap(Self::SET, Release)' 'swap(Self::SET, Acquire)'
+mutant a_latch_wakes_every_waiter_and_hands_data_over 'self.0.wake_all()' 'self.0.wake_one()'
+mutant a_signal_opens_neither_a_latch_nor_a_barrier $'while self\n' $'if self\n'
+
+file=workqueue/src/barrier.rs
+mutant a_barrier_shows_each_party_what_all_did 'fetch_add(1, AcqRel)' 'fetch_add(1, Release)'
+mutant a_barrier_shows_each_party_what_all_did 'sense.fetch_add(1, Release)' 'sense.fetch_add(1, Relaxed)'
+mutant a_signal_opens_neither_a_latch_nor_a_barrier 'while !wait::spin' 'if !wait::spin'
+mutant a_slow_waiter_does_not_miss_its_round 'sense.wrapping_sub(round) as i32 > 0' 'sense % 2 != round % 2'
+
+file=dispatch/src/queue/state.rs
+mutant sync_items_exclude_each_other 'compare_exchange(0, OWNED, AcqRel' 'compare_exchange(0, OWNED, Relaxed'
+mutant sync_items_exclude_each_other 'compare_exchange(OWNED, 0, AcqRel' 'compare_exchange(OWNED, 0, Acquire'
+mutant a_sync_barrier_excludes_a_sync_reader 'fetch_update(AcqRel, Acquire' 'fetch_update(Relaxed, Relaxed'
+mutant the_last_of_two_readers_starts_the_barrier 'fetch_sub(READER, AcqRel)' 'fetch_sub(READER, Acquire)'
+mutant a_barrier_parts_async_readers '(state.readers() >= readers)' 'true'
+mutant a_narrow_queue_starts_an_item_for_each_that_ends ' && !limited' ''
+mutant a_suspension_holds_the_next_item_until_it_ends 'if leaves_items' 'if false'
+mutant a_resume_restarts_an_item_that_was_put_aside 'state.is_stopped().then_some(state.0 | DEFERRED)' 'Some(state.0 | DEFERRED)'
+mutant an_activation_races_a_retarget_and_an_item '(state.is_inactive() && !state.is_owned())' 'true'
+
+file=dispatch/src/queue/advance.rs
+mutant a_sync_waiter_passes_on_what_came_behind_it 'is_empty && self.0.inbox.is_empty()' 'is_empty'
+mutant sync_does_not_overtake_async $'self.0.inbox.is_empty()\n            && match' 'match'
+mutant async_items_keep_their_order 'state.release(false) == Duty::None' '{ _ = state.release(false); true }'
+mutant a_suspension_holds_the_next_item_until_it_ends 'now.is_stopped() || ' ''
+mutant a_retarget_takes_its_turn '_ => 1,' 'Entry::Retarget => 2, _ => 1,'
+
+file=dispatch/src/queue/sync.rs
+mutant queues_with_one_serial_target_exclude_each_other 'target.climb(Access::Shared, item)' 'item()'
+
+file=dispatch/src/queue/main.rs
+mutant the_main_thread_wakes_for_each_drain $'fence(SeqCst);\n        if self.sleep' 'if self.sleep'
+mutant the_main_thread_wakes_for_each_drain 'if self.drains.is_empty()' 'if true'
+
+file=dispatch/src/group.rs
+mutant a_waiter_sees_all_the_work 'fetch_sub(1, AcqRel)' 'fetch_sub(1, Acquire)'
+mutant a_notification_comes_once_and_sees_all_the_work 'fetch_or(State::WATCHED, AcqRel)' 'fetch_or(State::WATCHED, Relaxed)'
+mutant a_waiter_sees_all_the_work 'if state.count() == 0 {' 'if false {'
+mutant the_end_of_one_round_does_not_wake_the_next '!later.contains(&since(watcher.epoch))' 'true'
+mutant the_end_of_one_round_does_not_wake_the_next 'if watchers.is_empty()' 'if true'
+mutant a_waiter_that_times_out_leaves_the_others_waiting '(Action::Wake(theirs), Action::Wake(mine)) => ' '(Action::Wake(theirs), Action::Wake(mine)) => false && '
+
+file=dispatch/src/semaphore.rs
+mutant one_permit_is_a_lock 'value.fetch_add(1, Release)' 'value.fetch_add(1, Relaxed)'
+mutant one_permit_is_a_lock 'promised.fetch_add(1, Release)' 'promised.fetch_add(1, Relaxed)'
+mutant an_interrupted_sleep_is_no_permit 'while promised' 'if promised'
+mutant a_permit_that_races_a_timeout_is_taken_or_left '(value < 0).then' 'true.then'
+mutant a_timed_wait_ends_although_a_later_waiter_takes_its_permit 'Some(Clock::Monotonic.after(OVERTIME))' 'None'
+
+file=dispatch/src/once.rs
+mutant one_of_three_callers_runs_the_body 'swap(DONE, AcqRel)' 'swap(DONE, Acquire)'
+mutant one_of_three_callers_runs_the_body 'FINISHED.fetch_add(1, Release);' ''
+mutant the_end_of_one_body_does_not_release_the_waiters_of_another 'sleep(finished, epoch, None);' 'sleep(finished, epoch, None); return false;'
+
+file=dispatch/src/apply/crew.rs
+mutant the_caller_waits_for_its_helper 'fetch_sub(1, Release)' 'fetch_sub(1, Relaxed)'
+mutant the_caller_waits_for_its_helper 'if inside(state) == 0' 'if false'
+
+file=dispatch/src/source/delivery.rs
+mutant the_cancel_handler_runs_once_and_last 'state.scheduled || ' ''
+mutant merges_are_delivered_in_full 'self.settle(state);' ''
+mutant a_handler_sees_what_came_before_each_merge 'pending.swap(0, Acquire)' 'pending.swap(0, Relaxed)'
+
+file=dispatch/src/source/raw.rs
+mutant merges_are_delivered_in_full '(pending != 0).then' 'true.then'
+mutant no_handler_outlasts_cancel_and_wait 'Latch::wait(&returned, None);' ''
+mutant a_resume_delivers_what_a_suspension_held_back $'state.suspensions -= 1;\n            self.settle(state);' 'state.suspensions -= 1;'
