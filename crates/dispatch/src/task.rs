@@ -1,12 +1,14 @@
 //! Queues as executors.
 
-use std::fmt;
+use std::mem::ManuallyDrop;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
+use std::{fmt, thread};
 
 use async_task::Runnable;
-use trainshed_workqueue::runtime::Latch;
+use trainshed_workqueue::runtime::{self, Latch};
 
 use crate::Queue;
 use crate::queue::Access;
@@ -60,10 +62,45 @@ impl Queue {
     {
         let queue = self.clone();
         let schedule = move |runnable: Runnable| queue.spawn_as(access, move || _ = runnable.run());
-        let builder = async_task::Builder::new().propagate_panic(true);
-        let (runnable, task) = builder.spawn(move |()| future, schedule);
+        let (runnable, task) = async_task::spawn(Contained::new(future), schedule);
         runnable.schedule();
         Task(Some(task))
+    }
+}
+
+/// A future or a result whose panics stay out of `async_task`, which would abort the process.
+struct Contained<T>(ManuallyDrop<T>);
+
+type Outcome<T> = Contained<thread::Result<T>>;
+
+impl<T> Contained<T> {
+    fn new(value: T) -> Self {
+        Self(ManuallyDrop::new(value))
+    }
+
+    fn into_inner(self) -> T {
+        // SAFETY: `self` is not dropped, so this is the value's last use.
+        unsafe { ManuallyDrop::take(&mut ManuallyDrop::new(self).0) }
+    }
+}
+
+impl<F: Future> Future for Contained<F> {
+    type Output = Outcome<F::Output>;
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        // SAFETY: the future is dropped in place, and nothing moves it out of a pinned `self`.
+        let future = unsafe { self.map_unchecked_mut(|this| &mut *this.0) };
+        match catch_unwind(AssertUnwindSafe(|| future.poll(context))) {
+            Ok(progress) => progress.map(|value| Contained::new(Ok(value))),
+            Err(panic) => Poll::Ready(Contained::new(Err(panic))),
+        }
+    }
+}
+
+impl<T> Drop for Contained<T> {
+    fn drop(&mut self) {
+        // SAFETY: this is the value's last use.
+        runtime::contain(|| unsafe { ManuallyDrop::drop(&mut self.0) });
     }
 }
 
@@ -73,7 +110,7 @@ impl Queue {
 /// alone, as any item does.
 pub struct Task<T>(
     /// `None` only while it is being dropped.
-    Option<async_task::Task<T>>,
+    Option<async_task::Task<Outcome<T>>>,
 );
 
 impl<T> Task<T> {
@@ -111,7 +148,13 @@ impl<T> Future for Task<T> {
     type Output = T;
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<T> {
-        Pin::new(self.0.as_mut().expect("the task has not been dropped")).poll(context)
+        let task = self.0.as_mut().expect("the task has not been dropped");
+        let finish = |outcome: Outcome<T>| {
+            outcome
+                .into_inner()
+                .unwrap_or_else(|panic| resume_unwind(panic))
+        };
+        Pin::new(task).poll(context).map(finish)
     }
 }
 

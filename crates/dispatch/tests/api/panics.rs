@@ -1,6 +1,6 @@
 //! Where a panic goes, and what goes on after it.
 
-use std::panic::{catch_unwind, panic_any};
+use std::panic::{catch_unwind, panic_any, resume_unwind};
 use std::sync::mpsc;
 
 use trainshed::{Builder, Group, Isolated, Merge, Queue, Source};
@@ -39,6 +39,22 @@ fn a_panic_in_a_task_reaches_its_holder() {
     let outer = queue.spawn_future(inner);
     assert_eq!(panic_of(|| outer.wait()), "inner");
     assert_eq!(queue.sync(|| 1), 1);
+}
+
+#[test]
+fn a_task_survives_a_panic_in_any_destructor() {
+    assert_success(in_own_process(|| {
+        let (queue, bomb) = (Queue::serial("tasks"), || OnDrop(|| fail("in a drop")));
+        let suspension = queue.suspend();
+        let captured = bomb();
+        queue.run(|| drop(captured)).cancel();
+        queue.run(bomb);
+        queue.run(move || resume_unwind(Box::new(bomb())));
+        let finished = queue.run(bomb);
+        drop(suspension);
+        queue.sync(|| assert!(finished.is_finished()));
+        drop(finished);
+    }));
 }
 
 #[test]
