@@ -73,6 +73,12 @@ rejects! {
     source_owns_its_descriptor:
         "Source::read(&q, &file, |_, _| ()).unwrap().detach();",
         "Source::read(&q, file, |_, _| ()).unwrap().detach();";
+    channel_owns_its_descriptor:
+        "Channel::new(&file).unwrap();",
+        "Channel::new(file).unwrap();";
+    task_result_needs_send:
+        "q.run(|| Rc::new(0));",
+        "q.run(|| Arc::new(0));";
     event_cannot_escape:
         "Source::data(&q, Merge::Add, move |e| _ = Box::new(e) as Box<dyn std::any::Any>).detach();",
         "Source::data(&q, Merge::Add, move |e| _ = Box::new(e.value()) as Box<dyn std::any::Any>).detach();";

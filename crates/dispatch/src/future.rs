@@ -42,6 +42,8 @@ pub fn sleep<W: Into<Deadline>>(when: W) -> impl Future<Output = ()> + Send + us
 
 /// Completes once a read of `fd` would not block, which includes the end of the input and an error.
 ///
+/// Each await registers `fd` anew. For a busy one, a [`Source`](crate::Source) costs less.
+///
 /// ```
 /// # #[tokio::main(flavor = "current_thread")]
 /// # async fn main() -> std::io::Result<()> {

@@ -81,6 +81,11 @@ pub use trainshed_kqueue::VnodeNotes;
 pub use trainshed_linux::clock::{Clock, Deadline};
 pub use trainshed_workqueue::{Barrier, BarrierWaitResult, Qos, blocking, parallelism};
 
+/// The guide's examples, as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+mod guide {}
+
 /// What the C library builds on. It is not part of this crate's API.
 #[doc(hidden)]
 pub mod raw {

@@ -71,7 +71,8 @@ impl Builder {
         }
     }
 
-    /// Holds every item back until [`Queue::activate`]. If that never comes, they are dropped.
+    /// Holds every item back until [`Queue::activate`]. They are dropped if its last handle is,
+    /// but a [`Task`](crate::Task) among them is a handle too.
     pub fn inactive(self) -> Self {
         Self {
             active: false,

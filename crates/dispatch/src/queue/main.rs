@@ -174,7 +174,6 @@ impl AsFd for MainLoop {
     }
 }
 
-/// After a readable event, call [`MainLoop::run_ready`].
 #[cfg(feature = "mio")]
 mod source {
     use std::io::Result;
@@ -183,6 +182,24 @@ mod source {
     use mio::unix::SourceFd;
     use mio::{Interest, Registry, Token};
 
+    /// After a readable event, call [`run_ready`](Self::run_ready).
+    ///
+    /// ```standalone_crate
+    /// use mio::{Events, Interest, Poll, Token};
+    /// use trainshed::{MainLoop, Queue};
+    ///
+    /// let (mut poll, mut events) = (Poll::new()?, Events::with_capacity(16));
+    /// poll.registry().register(&mut MainLoop::get()?, Token(0), Interest::READABLE)?;
+    /// let answer = Queue::main().spawn_future(Queue::serial("worker").run(|| 42));
+    /// while !answer.is_finished() {
+    ///     poll.poll(&mut events, None)?;
+    ///     if events.iter().any(|event| event.token() == Token(0)) {
+    ///         MainLoop::run_ready();
+    ///     }
+    /// }
+    /// assert_eq!(answer.wait(), 42);
+    /// # std::io::Result::Ok(())
+    /// ```
     impl mio::event::Source for super::MainLoop {
         fn register(&mut self, to: &Registry, token: Token, interest: Interest) -> Result<()> {
             SourceFd(&self.0.as_raw_fd()).register(to, token, interest)
