@@ -135,6 +135,17 @@ KQ_CASE(a_queue_works_through_each_duplicate_and_outlives_any) {
     NEXT_IN(last, pipe.near, EVFILT_READ);
 }
 
+static void a_number_serves_whichever_queue_it_is_now(void) {
+    int queues[60], number = dup(STDERR_FILENO);
+    for (int i = 0; i < 60; i++) CHANGE_IN(queues[i] = kqueue(), i, EVFILT_USER, EV_ADD);
+    for (int i = 0; i < 60; i++) {
+        CHECK_SYS(dup2(queues[i], number));
+        CHANGE_IN(number, i, EVFILT_USER, EV_DISABLE);
+        CHANGE_IN(number, i, EVFILT_USER, EV_ENABLE, NOTE_TRIGGER);
+        NEXT_IN(number, i, EVFILT_USER);
+    }
+}
+
 KQ_CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones) {
     int first = kq;
     CHANGE(getpid(), EVFILT_PROC, EV_ADD, NOTE_EXIT);
@@ -225,6 +236,7 @@ TEST_MAIN(
     CASE(a_closed_queue_frees_all_it_held),
     CASE(hidden_descriptors_are_close_on_exec),
     CASE(a_queue_works_through_each_duplicate_and_outlives_any),
+    CASE(a_number_serves_whichever_queue_it_is_now),
     CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones),
     CASE(a_child_has_its_own_queues_and_cannot_disturb_its_parents),
     CASE(a_fork_from_a_busy_process_finds_no_lock_held),

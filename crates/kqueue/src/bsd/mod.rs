@@ -12,6 +12,7 @@ mod options;
 mod registry;
 mod wait;
 
+use std::ffi::c_int;
 use std::os::fd::RawFd;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -32,16 +33,26 @@ struct Queue {
     engine: Engine<Kevent>,
     /// How many descriptors the registry knows it by. Changed under the registry's lock.
     numbers: AtomicUsize,
+    /// On its epoll, and on no other open queue's. There are not enough for all.
+    brand: Option<c_int>,
 }
 
 impl Queue {
     /// Whether `fd` is, right now, a descriptor of this queue: no other epoll holds our bell.
-    #[inline]
     fn is_open_as(&self, fd: RawFd) -> nix::Result<()> {
         match self.numbers.load(Relaxed) {
             // The bell's number may have passed to another queue.
             0 => Err(Errno::ENOENT),
             _ => sys::epoll_contains(fd, self.engine.bell),
+        }
+    }
+
+    /// The same for a number that was once known to be, at two thirds of the cost.
+    #[inline]
+    fn is_still_open_as(&self, fd: RawFd) -> nix::Result<()> {
+        match self.brand {
+            Some(brand) if self.numbers.load(Relaxed) > 0 && sys::has_brand(fd, brand) => Ok(()),
+            _ => self.is_open_as(fd).map_err(|_| Errno::EBADF),
         }
     }
 }
@@ -113,13 +124,6 @@ impl<L: Lists> Call<'_, L> {
         self.wait(queue)
     }
 
-    #[inline]
-    fn prove(&mut self, queue: &Queue) -> Result<(), Errno> {
-        queue.is_open_as(self.kq).map_err(|_| Errno::EBADF)?;
-        self.proven = true;
-        Ok(())
-    }
-
     /// Returns the number of errors and receipts.
     #[inline]
     fn change(&mut self, queue: &Queue) -> Result<usize, Errno> {
@@ -130,7 +134,8 @@ impl<L: Lists> Call<'_, L> {
                 let triggers = self.lists.changes() > 0 && self.lists.change(0).triggers();
                 self.proven = self.proven || triggers && state.ring_early();
                 if !self.proven {
-                    self.prove(queue)?;
+                    queue.is_still_open_as(self.kq)?;
+                    self.proven = true;
                 }
                 progress.advance(state, self.lists)
             })?;

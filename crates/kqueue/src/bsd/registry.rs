@@ -4,6 +4,7 @@
 //! a new one is made or descriptors run out.
 
 use std::cell::Cell;
+use std::ffi::c_int;
 use std::mem;
 use std::os::fd::{AsRawFd, IntoRawFd, RawFd};
 use std::sync::atomic::Ordering::Relaxed;
@@ -25,9 +26,15 @@ use crate::sys;
 /// Whether a forked child closes the queues' descriptors, as on BSD.
 pub(super) static CLOSE_IN_CHILD: AtomicBool = AtomicBool::new(true);
 
+const BELL_BRAND: c_int = 59;
+/// A bit for each brand of a queue: the signals that no program would choose for its own I/O.
+const QUEUE_BRANDS: u32 =
+    !(1 | 1 << libc::SIGUSR1 | 1 << libc::SIGUSR2 | 1 << libc::SIGURG | 1 << libc::SIGIO);
+
 struct Registry {
     /// A queue has an entry for each duplicate of its descriptor that it has been used by.
     queues: FxHashMap<RawFd, Arc<Queue>>,
+    free_brands: u32,
     made_since_sweep: usize,
     /// The ancestors' queues, which must be neither used nor dropped.
     inherited: Vec<Arc<Queue>>,
@@ -37,6 +44,7 @@ struct Registry {
 fn registry() -> MutexGuard<'static, Registry> {
     static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
         queues: FxHashMap::with_hasher(FxBuildHasher),
+        free_brands: QUEUE_BRANDS,
         made_since_sweep: 0,
         inherited: Vec::new(),
     });
@@ -47,7 +55,19 @@ impl Registry {
     /// Drops the entry for `fd`, and hands over the queue if that was its last.
     fn remove(&mut self, fd: RawFd) -> Option<Closed> {
         let queue = self.queues.remove(&fd)?;
-        (queue.numbers.fetch_sub(1, Relaxed) == 1).then(|| Closed(queue))
+        if queue.numbers.fetch_sub(1, Relaxed) > 1 {
+            return None;
+        }
+        self.free_brands |= queue.brand.map_or(0, |brand| 1 << brand);
+        Some(Closed(queue))
+    }
+
+    /// Gives a new queue's epoll a brand, if one is left.
+    fn brand(&mut self, epoll: RawFd) -> Option<c_int> {
+        let brand = self.free_brands.checked_ilog2()? as c_int;
+        sys::brand(epoll, brand).ok()?;
+        self.free_brands &= !(1 << brand);
+        Some(brand)
     }
 
     fn sweep(&mut self) -> Vec<Closed> {
@@ -71,7 +91,7 @@ impl Drop for Closed {
     fn drop(&mut self) {
         let state = self.0.engine.close();
         // After `closefrom`, the hidden numbers are no longer ours to close.
-        if !sys::is_branded(self.0.engine.bell) {
+        if !sys::has_brand(self.0.engine.bell, BELL_BRAND) {
             mem::forget(state);
         }
     }
@@ -114,16 +134,18 @@ fn create(close_on_exec: bool) -> Result<RawFd, Errno> {
     engine.with(epoll.as_raw_fd(), |state| {
         state.names.derive_by(Kevent::name);
         state.expose();
-        sys::brand(state.poller.bell)
+        sys::brand(state.poller.bell, BELL_BRAND)
     })?;
     if !close_on_exec {
         fcntl(&epoll, FcntlArg::F_SETFD(FdFlag::empty()))?;
     }
-    let numbers = AtomicUsize::new(1);
-    let fd = epoll.into_raw_fd();
-    registry()
-        .queues
-        .insert(fd, Arc::new(Queue { engine, numbers }));
+    let (fd, mut registry) = (epoll.into_raw_fd(), registry());
+    let queue = Queue {
+        engine,
+        numbers: AtomicUsize::new(1),
+        brand: registry.brand(fd),
+    };
+    registry.queues.insert(fd, Arc::new(queue));
     Ok(fd)
 }
 

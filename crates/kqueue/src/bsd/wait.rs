@@ -91,7 +91,7 @@ struct Sleeper<'a> {
 
 impl Sleeper<'_> {
     fn prove(&self) -> Result<()> {
-        self.queue.is_open_as(self.kq).map_err(|_| Errno::EBADF)
+        self.queue.is_still_open_as(self.kq)
     }
 
     /// `epoll_wait` fails with `EINTR` after a mere stop and continue, and `ppoll` does not. But

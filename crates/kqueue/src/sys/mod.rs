@@ -126,20 +126,19 @@ unsafe fn option<V>(fd: RawFd, level: c_int, name: c_int) -> Result<V> {
     }
 }
 
-/// The signal for asynchronous I/O, which we never ask for, serves as a mark on an open file.
-const BRAND: c_int = 59;
 const F_SETSIG: c_int = 10;
 const F_GETSIG: c_int = 11;
 
-/// Marks the file behind `fd` as one of ours.
-pub(crate) fn brand(fd: RawFd) -> Result<()> {
+/// Puts a number from 1 to 64 on a file of ours, as its signal for the `O_ASYNC` that it never has.
+pub(crate) fn brand(fd: RawFd, brand: c_int) -> Result<()> {
     // SAFETY: this command takes an int.
-    Errno::result(unsafe { libc::fcntl(fd, F_SETSIG, BRAND) }).map(drop)
+    Errno::result(unsafe { libc::fcntl(fd, F_SETSIG, brand) }).map(drop)
 }
 
-pub(crate) fn is_branded(fd: RawFd) -> bool {
+#[inline]
+pub(crate) fn has_brand(fd: RawFd, brand: c_int) -> bool {
     // SAFETY: this command takes no argument.
-    unsafe { libc::fcntl(fd, F_GETSIG) == BRAND }
+    unsafe { libc::fcntl(fd, F_GETSIG) == brand }
 }
 
 /// Who gets an open file's `SIGIO`: a kind of id, and the id.
