@@ -129,6 +129,27 @@ KQ_CASE(a_blocked_signal_is_counted_and_stays_blocked) {
     CHECK(is_blocked(SIGUSR2));
 }
 
+static void add_and_then_block_with_another(void) {
+    CHANGE(SIGTERM, EVFILT_SIGNAL, EV_ADD);
+    change_mask(SIG_BLOCK, SIGTERM);
+    change_mask(SIG_BLOCK, SIGCHLD);
+}
+
+KQ_CASE(a_signal_blocked_afterwards_among_others_stays_blocked) {
+    add_and_then_block_with_another();
+    CHECK_EQ(pending(kq), 0);
+    CHECK(is_blocked(SIGTERM));
+    check_each_is_counted(SIGTERM);
+}
+
+KQ_CASE(a_signal_blocked_afterwards_among_others_waits_for_the_first_wait) {
+    add_and_then_block_with_another();
+    CHECK_SYS(kill(getpid(), SIGTERM));
+    sleep_ms(QUIET_MS);
+    CHECK_EQ(NEXT(SIGTERM, EVFILT_SIGNAL).data, 1);
+    CHECK_SILENT();
+}
+
 KQ_CASE(a_blocked_signal_is_still_owed_to_its_handler) {
     signal(SIGUSR2, handler);
     change_mask(SIG_BLOCK, SIGUSR2);
@@ -295,6 +316,8 @@ TEST_MAIN(
     CASE(a_handler_set_afterwards_runs_and_stays),
     CASE(a_handler_for_one_signal_runs_only_once),
     CASE(a_blocked_signal_is_counted_and_stays_blocked),
+    CASE(a_signal_blocked_afterwards_among_others_stays_blocked),
+    CASE(a_signal_blocked_afterwards_among_others_waits_for_the_first_wait),
     CASE(a_blocked_signal_is_still_owed_to_its_handler),
     CASE(real_time_signals_queue_up_while_blocked),
     CASE(a_default_action_still_happens),

@@ -16,10 +16,9 @@ use super::handler::Disposition;
 use super::set::SharedSet;
 use super::{Set, Signal, table};
 
-/// Changed only by the main thread.
 static HELD: SharedSet = SharedSet::new();
 static EVER_HELD: SharedSet = SharedSet::new();
-/// What the program itself had blocked in the main thread when the last hold began.
+/// What the program itself had blocked in the main thread when it last began to hold signals.
 static OWN_MASK: SharedSet = SharedSet::new();
 
 thread_local! {
@@ -42,7 +41,9 @@ pub(crate) fn begin(signal: Signal) {
         && let Ok(before) = only.mask().thread_swap_mask(SigmaskHow::SIG_BLOCK)
         && only.within(&before).is_empty()
     {
-        OWN_MASK.replace(Set::ALL.within(&before).without(held()));
+        if held().is_empty() {
+            OWN_MASK.replace(Set::ALL.within(&before));
+        }
         HELD.set(signal, true);
         EVER_HELD.set(signal, true);
         IS_HOLDER.set(true);
@@ -56,10 +57,26 @@ pub(crate) fn begin(signal: Signal) {
 pub(crate) fn release(all: bool) {
     if !held().is_empty() && thread::is_main() {
         let undecided = table().review();
+        if all && let Ok(mask) = SigSet::thread_get_mask() {
+            leave_to_program(undecided, Set::ALL.within(&mask));
+        }
         let free = held()
             .iter()
             .filter(|&signal| all || !undecided.contains(signal));
         unblock(free.collect());
+    }
+}
+
+/// Takes `undecided` signals to be blocked by the program, if the main thread's `mask` has grown.
+///
+/// Blocking a held signal leaves no trace, but programs block several at once. To be wrong in this
+/// way spares the process a default action; to be wrong in the other would end it.
+pub(super) fn leave_to_program(undecided: Set, mask: Set) {
+    if !mask.without(OWN_MASK.get()).without(held()).is_empty() {
+        for signal in held().iter().filter(|&signal| undecided.contains(signal)) {
+            HELD.set(signal, false);
+            EVER_HELD.set(signal, false);
+        }
     }
 }
 

@@ -129,8 +129,15 @@ fn blocked_and_pending() -> SigSet {
 }
 
 fn is_pending_for_process(signal: Signal) -> bool {
-    let status = std::fs::read("/proc/self/status").unwrap_or_default();
-    mask_in(&status, "ShdPnd:").is_some_and(|pending| pending.contains(signal))
+    mask_of_process("ShdPnd:").is_some_and(|pending| pending.contains(signal))
+}
+
+pub(super) fn main_threads_mask() -> Option<Set> {
+    mask_of_process("SigBlk:")
+}
+
+fn mask_of_process(name: &str) -> Option<Set> {
+    mask_in(&std::fs::read("/proc/self/status").ok()?, name)
 }
 
 /// `None` if `/proc` cannot be read.

@@ -86,7 +86,12 @@ fn accept(info: &libc::siginfo_t) {
     let Ok(signal) = Signal::new(info.si_signo) else {
         return;
     };
-    super::review();
+    let undecided = table().review();
+    if undecided.contains(signal)
+        && let Some(mask) = pending::main_threads_mask()
+    {
+        hold::leave_to_program(undecided, mask);
+    }
     if hold::held().contains(signal) {
         pending::send_to_thread(thread::id(), info);
         let mask = Set::from(signal).mask();
