@@ -89,6 +89,20 @@ KQ_CASE(another_queue_with_clear_reports_once) {
     }
 }
 
+KQ_CASE(an_event_rises_through_four_queues) {
+    int innermost = kqueue(), inner = innermost;
+    CHANGE_IN(innermost, 1, EVFILT_USER, EV_ADD);
+    for (int depth = 2; depth < 4; depth++) {
+        int outer = kqueue();
+        CHANGE_IN(outer, inner, EVFILT_READ, EV_ADD);
+        inner = outer;
+    }
+    CHANGE(inner, EVFILT_READ, EV_ADD);
+    CHECK_SILENT();
+    CHANGE_IN(innermost, 1, EVFILT_USER, 0, NOTE_TRIGGER);
+    CHECK_EQ(NEXT(inner, EVFILT_READ).data, 1);
+}
+
 KQ_CASE(a_cycle_is_refused) {
     int inner = kqueue();
     REFUSED(EINVAL, kq, EVFILT_READ, EV_ADD);
@@ -102,4 +116,5 @@ TEST_MAIN(
     CASE(epoll_gets_an_edge_for_each_event),
     CASE(another_queue_counts_the_events_and_leaves_them),
     CASE(another_queue_with_clear_reports_once),
+    CASE(an_event_rises_through_four_queues),
     CASE(a_cycle_is_refused))

@@ -1,5 +1,6 @@
 /* Timeouts, interruptions, and how the event list is filled. */
 #include "support.h"
+#include "faults/seccomp.h"
 #include <sys/time.h>
 
 static void check_timeouts_are_never_early(void) {
@@ -43,6 +44,13 @@ KQ_CASE(a_timeout_is_never_early_in_a_crowd) {
     int64_t start = now_ms();
     CHECK_EQ(kevent(kq, NULL, 0, &event, 1, &(struct timespec){ 1, 100000000 }), 0);
     CHECK(now_ms() - start >= 1100);
+}
+
+KQ_CASE(a_timeout_is_never_early_on_linux_5_10) {
+    enum { EPOLL_PWAIT2 = 441 };
+    fail_system_call(EPOLL_PWAIT2, ENOSYS);
+    crowd_the_queue();
+    check_timeouts_are_never_early();
 }
 
 KQ_CASE(the_longest_timeout_does_not_wrap) {
@@ -200,6 +208,7 @@ TEST_MAIN(
     CASE(a_timeout_is_never_early),
     CASE(a_timeout_is_not_cut_short_by_what_is_no_event),
     CASE(a_timeout_is_never_early_in_a_crowd),
+    CASE(a_timeout_is_never_early_on_linux_5_10),
     CASE(the_longest_timeout_does_not_wrap),
     CASE(without_an_event_list_there_is_no_wait),
     CASE(a_handler_interrupts_after_the_changes_are_made),
