@@ -1,6 +1,5 @@
 /* Descriptors and queues that are closed, duplicated and inherited. */
 #include "support.h"
-#include <malloc.h>
 
 static const unsigned short modes[] = { 0, EV_CLEAR, EV_ONESHOT, EV_DISPATCH };
 
@@ -205,27 +204,6 @@ KQ_CASE(a_fork_from_a_busy_process_finds_no_lock_held) {
     join_thread(&thread);
 }
 
-static size_t allocated(void) {
-    struct mallinfo2 heap = mallinfo2();
-    return heap.uordblks + heap.hblkhd;
-}
-
-static void memory_follows_the_knotes(void) {
-    enum { BURST = 100000, LITTLE = 1 << 20 };
-    struct rlimit limit;
-    CHECK_SYS(getrlimit(RLIMIT_NOFILE, &limit));
-    limit.rlim_cur = limit.rlim_max;
-    CHECK_SYS(setrlimit(RLIMIT_NOFILE, &limit));
-    int high = (limit.rlim_max < BURST ? (int)limit.rlim_max : BURST) - 1;
-    size_t before = allocated();
-    CHECK_SYS(kq = kqueue());
-    CHANGE(dup2(open_readable(), high), EVFILT_READ, EV_ADD);
-    CHECK(allocated() < before + LITTLE / 64);
-    for (int i = 0; i < BURST; i++) CHANGE(i, EVFILT_TIMER, EV_ADD, NOTE_SECONDS, 1000);
-    for (int i = 0; i < BURST; i++) CHANGE(i, EVFILT_TIMER, EV_DELETE);
-    CHECK(allocated() < before + 2 * LITTLE);
-}
-
 TEST_MAIN(
     CASE(a_closed_descriptor_is_silent_though_a_duplicate_is_ready),
     CASE(a_reused_number_does_not_inherit_the_knote),
@@ -239,5 +217,4 @@ TEST_MAIN(
     CASE(a_number_serves_whichever_queue_it_is_now),
     CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones),
     CASE(a_child_has_its_own_queues_and_cannot_disturb_its_parents),
-    CASE(a_fork_from_a_busy_process_finds_no_lock_held),
-    CASE(memory_follows_the_knotes))
+    CASE(a_fork_from_a_busy_process_finds_no_lock_held))

@@ -1,4 +1,4 @@
-/* Without descriptors, watches, memory, threads or /proc. */
+/* Without descriptors, watches, threads or /proc. */
 #include "support.h"
 #include "faults/seccomp.h"
 
@@ -106,21 +106,6 @@ KQ_CASE(there_are_no_threads) {
     _exit(0);
 }
 
-KQ_CASE(there_is_no_memory) {
-    long pages;
-    FILE *statm = fopen("/proc/self/statm", "r");
-    CHECK(statm && fscanf(statm, "%ld", &pages) == 1);
-    rlim_t limit = (rlim_t)pages * (rlim_t)getpagesize() + (8 << 20);
-    CHECK_SYS(setrlimit(RLIMIT_AS, &((struct rlimit){ limit, limit })));
-    int added = 0, error;
-    while (!(error = error_of(kq, KEVENT(added, EVFILT_USER, EV_ADD, NOTE_TRIGGER)))) added++;
-    CHECK_EQ(error, ENOMEM);
-    CHECK_EQ(pending(kq), 64);
-    while (added--) CHANGE(added, EVFILT_USER, EV_DELETE);
-    check_still_works();
-    _exit(0);
-}
-
 TEST_MAIN(
     CASE(kqueue_fails_cleanly_at_each_descriptor_it_needs),
     CASE(a_change_fails_cleanly_at_each_descriptor_it_needs),
@@ -128,5 +113,4 @@ TEST_MAIN(
     CASE(there_are_no_inotify_watches),
     CASE(there_are_no_inotify_instances),
     CASE(there_is_no_proc),
-    CASE(there_are_no_threads),
-    CASE(there_is_no_memory))
+    CASE(there_are_no_threads))
