@@ -19,7 +19,8 @@ typedef unsigned long dispatch_io_type_t;
  * is to outlive the call. */
 #ifdef __BLOCKS__
 /* Waits for input, then gives `handler` up to `length` bytes: none at the end of
- * the file. Leave `fd` alone until then. */
+ * the file. Leave `fd` alone until then. This handler and that of dispatch_write
+ * wait for every other operation and channel on `fd`, so they may close it. */
 DISPATCH_EXPORT void dispatch_read(dispatch_fd_t fd, size_t length, dispatch_queue_t queue,
     void (^handler)(dispatch_data_t data, int error));
 
@@ -68,14 +69,16 @@ DISPATCH_EXPORT void dispatch_io_close(dispatch_io_t channel, dispatch_io_close_
 DISPATCH_EXPORT dispatch_fd_t dispatch_io_get_descriptor(dispatch_io_t channel);
 
 /* The most and the fewest bytes of progress for one call of a handler. The last
- * call of an operation may have fewer. */
+ * call of an operation may have fewer. Low water is 1 MiB at first: set it to 1
+ * to get input as it comes. */
 DISPATCH_EXPORT void dispatch_io_set_high_water(dispatch_io_t channel, size_t high_water);
 DISPATCH_EXPORT void dispatch_io_set_low_water(dispatch_io_t channel, size_t low_water);
 
 #define DISPATCH_IO_STRICT_INTERVAL 0x1
 typedef unsigned long dispatch_io_interval_flags_t;
 
-/* Reports progress every `interval` nanoseconds; if STRICT, even below low water. */
+/* With STRICT, progress is also reported every `interval` nanoseconds, however
+ * small. Without it, progress is reported only on reaching low water. */
 DISPATCH_EXPORT void dispatch_io_set_interval(dispatch_io_t channel, uint64_t interval,
     dispatch_io_interval_flags_t flags);
 
