@@ -49,13 +49,13 @@ mutant a_sync_barrier_excludes_a_sync_reader 'fetch_update(AcqRel, Acquire' 'fet
 mutant the_last_of_two_readers_starts_the_barrier 'fetch_sub(READER, AcqRel)' 'fetch_sub(READER, Acquire)'
 mutant a_barrier_parts_async_readers '(state.readers() >= readers)' 'true'
 mutant a_narrow_queue_starts_an_item_for_each_that_ends ' && !limited' ''
-mutant a_suspension_holds_the_next_item_until_it_ends 'if leaves_items' 'if false'
+mutant a_resume_finds_what_the_owner_left_behind 'if leaves_items' 'if false'
 mutant a_resume_restarts_an_item_that_was_put_aside 'state.is_stopped().then_some(state.0 | DEFERRED)' 'Some(state.0 | DEFERRED)'
 mutant an_activation_races_a_retarget_and_an_item '(state.is_inactive() && !state.is_owned())' 'true'
 
 file=dispatch/src/queue/advance.rs
 mutant a_sync_waiter_passes_on_what_came_behind_it 'is_empty && self.0.inbox.is_empty()' 'is_empty'
-mutant sync_does_not_overtake_async $'self.0.inbox.is_empty()\n            && match' 'match'
+mutant sync_does_not_overtake_an_item_behind_a_slow_submitter $'self.0.inbox.is_empty()\n            && match' 'match'
 mutant async_items_keep_their_order 'state.release(false) == Duty::None' '{ _ = state.release(false); true }'
 mutant a_suspension_holds_the_next_item_until_it_ends 'now.is_stopped() || ' ''
 mutant a_retarget_takes_its_turn '_ => 1,' 'Entry::Retarget => 2, _ => 1,'

@@ -3,8 +3,10 @@
 //! Items that must exclude each other write the log, so loom checks that they do.
 
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 
 use trainshed_linux::model::{self, Plain};
+use trainshed_workqueue::runtime::Latch;
 
 use super::{beside, outcomes};
 use crate::queue::suspend::{resume, suspend};
@@ -61,6 +63,28 @@ fn sync_does_not_overtake_async() {
         queue.sync(log.writer('b'));
     });
     assert_eq!(logs, ["abx", "axb", "xab"]);
+}
+
+#[test]
+fn sync_does_not_overtake_an_item_behind_a_slow_submitter() {
+    let logs = outcomes(2, serial, |both @ (queue, log)| {
+        let submitted = Arc::new(Latch::default());
+        let report = submitted.clone();
+        queue.sync(|| {
+            beside(queue, |queue| queue.spawn(|| ()));
+            beside(both, move |(queue, log)| {
+                queue.spawn(log.writer('a'));
+                report.set();
+            });
+        });
+        let is_submitted = submitted.is_set();
+        // Other models cover the orders from here on.
+        loom::skip_branch();
+        if is_submitted {
+            queue.sync(log.writer('b'));
+        }
+    });
+    assert_eq!(logs, ["a", "ab"]);
 }
 
 #[test]
@@ -126,18 +150,30 @@ fn a_narrow_queue_starts_an_item_for_each_that_ends() {
     assert_eq!(logs, ["ab"]);
 }
 
+/// Queues an item that suspends the queue until another thread has written `a`, and then `b`.
+fn spawn_around_a_suspension(both @ (queue, log): &(Queue, Plain)) {
+    let both = both.clone();
+    queue.spawn(move || {
+        suspend(&both.0);
+        beside(&both, |(queue, log)| {
+            log.write('a');
+            resume(queue);
+        });
+    });
+    queue.spawn(log.writer('b'));
+}
+
 #[test]
 fn a_suspension_holds_the_next_item_until_it_ends() {
-    let logs = outcomes(2, serial, |both @ (queue, log)| {
-        let both = both.clone();
-        queue.spawn(move || {
-            suspend(&both.0);
-            beside(&both, |(queue, log)| {
-                log.write('a');
-                resume(queue);
-            });
-        });
-        queue.spawn(log.writer('b'));
+    assert_eq!(outcomes(2, serial, spawn_around_a_suspension), ["ab"]);
+}
+
+#[test]
+fn a_resume_finds_what_the_owner_left_behind() {
+    let logs = outcomes(3, serial, |both @ (queue, _)| {
+        suspend(queue);
+        spawn_around_a_suspension(both);
+        resume(queue);
     });
     assert_eq!(logs, ["ab"]);
 }
@@ -156,13 +192,14 @@ fn a_resume_restarts_an_item_that_was_put_aside() {
 #[test]
 fn an_activation_races_a_retarget_and_an_item() {
     let make = || (Builder::serial().inactive().build("model"), serial());
-    let logs = outcomes(3, make, |((queue, target), log)| {
+    let logs = outcomes(2, make, |((queue, target), log)| {
+        queue.spawn(log.writer('a'));
         beside(queue, Queue::activate);
         queue.set_target(Some(target));
-        let (target, write) = (target.clone(), log.writer('a'));
+        let (target, write) = (target.clone(), log.writer('b'));
         queue.spawn(move || target.is_current().then(write).unwrap());
     });
-    assert_eq!(logs, ["a"]);
+    assert_eq!(logs, ["ab"]);
 }
 
 #[test]

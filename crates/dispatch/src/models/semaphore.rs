@@ -55,7 +55,7 @@ fn a_permit_that_races_a_timeout_is_taken_or_left() {
         }
         log.write('w');
         assert!(!semaphore.signal(), "a waiter is still counted");
-        assert!(semaphore.try_wait() && !semaphore.try_wait());
+        assert!(semaphore.try_wait() && !semaphore.wait_until(IMPATIENT));
     });
     assert_eq!(logs, ["stw", "sw"]);
 }
@@ -70,7 +70,7 @@ fn a_timed_wait_ends_although_a_later_waiter_takes_its_permit() {
             }
         });
         beside(&semaphore, Semaphore::wait);
-        semaphore.signal();
+        beside(&semaphore, |semaphore| _ = semaphore.signal());
         model::finish();
     });
 }
