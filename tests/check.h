@@ -24,6 +24,7 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -127,13 +128,24 @@ static inline int cpu_count(void) {
 
 /* Child processes. */
 
+/* A child has lost what its parent's other threads referred to, which is no leak of its own. */
+static bool has_lost_threads;
+
+#ifdef __cplusplus
+extern "C"
+#endif
+int __lsan_is_turned_off(void) { return has_lost_threads; }
+
 /* Runs `body` in a child that dies with the calling thread, and returns its
  * wait status. A child that outlives CASE_LIMIT_MS is killed with SIGKILL. */
 static inline int run_in_child(void (*body)(void), int stderr_fd) {
     fflush(NULL);
+    struct stat tasks;
+    bool has_threads = stat("/proc/self/task", &tasks) != 0 || tasks.st_nlink > 3;
     pid_t child = fork();
     CHECK_SYS(child);
     if (child == 0) {
+        has_lost_threads |= has_threads;
         struct rlimit no_core = { 0, 0 };
         CHECK_SYS(setrlimit(RLIMIT_CORE, &no_core));
         CHECK_SYS(prctl(PR_SET_PDEATHSIG, SIGKILL));

@@ -21,6 +21,7 @@ static void an_empty_group_is_done_at_once(void) {
     item.expected = serial("notified");
     dispatch_group_notify_f(group, item.expected, &item, visit);
     WAIT_FOR(item.runs, 1);
+    dispatch_release(group);
 }
 
 static void wait_covers_items_on_every_kind_of_queue(void) {
@@ -30,6 +31,7 @@ static void wait_covers_items_on_every_kind_of_queue(void) {
     for (int i = 0; i < 99; i++) dispatch_group_async_f(group, queues[i % 3], &overlap, doze);
     wait_for_group(group);
     CHECK_EQ(overlap.done, 99);
+    dispatch_release(group);
 }
 
 static void a_wait_times_out_no_sooner_than_asked_on_any_clock(void) {
@@ -42,6 +44,7 @@ static void a_wait_times_out_no_sooner_than_asked_on_any_clock(void) {
     }
     dispatch_group_leave(group);
     CHECK_EQ(dispatch_group_wait(group, DISPATCH_TIME_NOW), 0);
+    dispatch_release(group);
 }
 
 static void the_last_leave_releases_every_waiter_and_notifier(void) {
@@ -55,6 +58,7 @@ static void the_last_leave_releases_every_waiter_and_notifier(void) {
     dispatch_group_leave(group);
     for (int i = 0; i < 5; i++) join_thread(&waiters[i]);
     WAIT_FOR(notified, 100);
+    dispatch_release(group);
 }
 
 static void notifiers_are_submitted_in_order(void) {
@@ -64,6 +68,7 @@ static void notifiers_are_submitted_in_order(void) {
         dispatch_group_notify_f(group, queue, letter, note);
     dispatch_group_leave(group);
     WAIT_FOR_TRACE("abcd");
+    dispatch_release(group);
 }
 
 static void a_waiter_is_released_even_if_the_group_fills_again_at_once(void) {
@@ -79,6 +84,7 @@ static void a_waiter_is_released_even_if_the_group_fills_again_at_once(void) {
     CHECK_STAYS(notified, 1);
     dispatch_group_leave(group);
     WAIT_FOR(notified, 2);
+    dispatch_release(group);
 }
 
 static void a_group_can_be_used_again_and_again(void) {
@@ -91,6 +97,7 @@ static void a_group_can_be_used_again_and_again(void) {
     }
     WAIT_FOR(notified, 2000);
     CHECK_STAYS(notified, 2000);
+    dispatch_release(group);
 }
 
 static void add_a_slow_item(void *group) {
@@ -104,6 +111,7 @@ static void work_added_by_work_counts(void) {
     CHECK(dispatch_group_wait(group, in_ms(QUIET_MS)) != 0);
     open_gate(&gate);
     wait_for_group(group);
+    dispatch_release(group);
 }
 
 static void fork_and_join(void *depth) {

@@ -51,6 +51,7 @@ static void too_far_back_is_in_the_past(void) {
         CHECK(past[i] != DISPATCH_TIME_FOREVER);
         CHECK(dispatch_semaphore_wait(empty, past[i]) != 0);
     }
+    dispatch_release(empty);
 }
 
 TEST_MAIN(
