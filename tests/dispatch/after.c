@@ -39,12 +39,18 @@ static void a_near_deadline_overtakes_a_far_one(void) {
 }
 
 static void overdue_items_wait_for_their_queue_in_order_of_deadline(void) {
-    dispatch_queue_t queue = serial("suspended");
-    dispatch_suspend(queue);
-    dispatch_time_t base = in_ms(10);
-    dispatch_after_f(dispatch_time(base, 0), queue, "a", note);
-    dispatch_after_f(dispatch_time(base, 5 * NSEC_PER_MSEC), queue, "b", note);
-    dispatch_after_f(dispatch_time(base, 10 * NSEC_PER_MSEC), queue, "c", note);
+    dispatch_queue_t queue;
+    struct deadline base;
+    /* An item that is overdue when it is submitted goes straight to its queue, and may overtake. */
+    int64_t margin_ms = 5;
+    do {
+        dispatch_suspend(queue = serial("suspended"));
+        base = deadline_in_ms(clocks[0], margin_ms *= 2);
+        dispatch_after_f(dispatch_time(base.when, 0), queue, "a", note);
+        dispatch_after_f(dispatch_time(base.when, 5 * NSEC_PER_MSEC), queue, "b", note);
+        dispatch_after_f(dispatch_time(base.when, 10 * NSEC_PER_MSEC), queue, "c", note);
+    } while (has_come(&base));
+    sleep_ms(margin_ms);
     CHECK_STAYS(trace_length, 0);
     dispatch_resume(queue);
     WAIT_FOR_TRACE("abc");

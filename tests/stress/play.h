@@ -3,13 +3,14 @@
 #define TESTS_STRESS_PLAY_H
 
 #include "sources.h"
+#include "transfers.h"
 #include <trainshed.h>
 
 static const struct { bool (*run)(struct actor *); int weight; } kinds[] = {
     { async, 16 }, { barrier_async, 6 }, { global_async, 6 }, { workqueue_item, 2 },
     { sync_item, 8 }, { suspend, 2 }, { retarget, 2 }, { after, 1 },
     { short_lived_queue, 2 }, { short_lived_group, 2 }, { reused_group, 2 }, { hold_a_permit, 2 },
-    { await_a_reply, 1 }, { apply, 1 }, { once, 1 }, { source, 1 },
+    { await_a_reply, 1 }, { apply, 1 }, { once, 1 }, { source, 1 }, { transfer, 1 },
 };
 
 static int weight_of(size_t kind) { return world.enabled >> kind & 1 ? kinds[kind].weight : 0; }
