@@ -25,9 +25,17 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
+
+#if __has_include(<valgrind/valgrind.h>)
+#include <valgrind/valgrind.h>
+#else
+#define RUNNING_ON_VALGRIND 0
+#define VALGRIND_CLO_CHANGE(option) ((void)0)
+#endif
 
 #ifdef __cplusplus
 #include <atomic>
@@ -126,6 +134,21 @@ static inline int cpu_count(void) {
     return CPU_COUNT(&cpus);
 }
 
+/* Valgrind. */
+
+/* Ends the case here if it runs under a valgrind that does not know the call. */
+static inline void needs_system_call(long number) {
+    if (!RUNNING_ON_VALGRIND || syscall(number, -1, -1, NULL) != -1 || errno != ENOSYS) return;
+    dprintf(STDERR_FILENO, "a case is skipped: valgrind lacks system call %ld\n", number);
+    _exit(0);
+}
+
+/* Valgrind cannot grow the main stack for a signal whose handler has SA_ONSTACK. */
+__attribute__((noinline, unused)) static void grow_stack(void) {
+    volatile char room[256 << 10];
+    for (size_t i = sizeof room; i > 0; i -= 1024) room[i - 1] = 0;
+}
+
 /* Child processes. */
 
 /* A child has lost what its parent's other threads referred to, which is no leak of its own. */
@@ -146,6 +169,7 @@ static inline int run_in_child(void (*body)(void), int stderr_fd) {
     CHECK_SYS(child);
     if (child == 0) {
         has_lost_threads |= has_threads;
+        if (has_lost_threads) VALGRIND_CLO_CHANGE("--leak-check=no");
         struct rlimit no_core = { 0, 0 };
         CHECK_SYS(setrlimit(RLIMIT_CORE, &no_core));
         CHECK_SYS(prctl(PR_SET_PDEATHSIG, SIGKILL));
@@ -211,6 +235,7 @@ struct test_case {
 
 static inline int run_cases(const struct test_case *cases, size_t count, const char *only) {
     int failures = 0;
+    if (RUNNING_ON_VALGRIND) grow_stack();
     for (size_t i = 0; i < count; i++) {
         if (only) {
             if (strcmp(only, cases[i].name) != 0) continue;

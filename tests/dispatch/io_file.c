@@ -111,7 +111,9 @@ static void a_path_is_opened_for_the_first_operation_and_closed_before_the_clean
     CHECK_EQ(channel_end(&channel), 0);
     struct stat status;
     CHECK(stat(path, &status) == 0 && (status.st_mode & 0777) == 0600);
-    CHECK_EQ(fcntl(fd, F_GETFD), -1);
+    /* The pool may be using the number for a moment, to read /proc. */
+    struct stat other;
+    CHECK(fstat(fd, &other) != 0 || other.st_dev != status.st_dev || other.st_ino != status.st_ino);
 }
 
 static void put_by_descriptor(void *io) { put(dispatch_io_get_descriptor(io), "abc"); }

@@ -55,6 +55,7 @@ static void check_type(dispatch_source_type_t type, uintptr_t handle, uintptr_t 
 }
 
 static void the_source_types(void) {
+    needs_system_call(SYS_pidfd_open);
     check_type(DISPATCH_SOURCE_TYPE_DATA_ADD, 0, 0);
     check_type(DISPATCH_SOURCE_TYPE_DATA_OR, 0, 0);
     check_type(DISPATCH_SOURCE_TYPE_DATA_REPLACE, 0, 0);

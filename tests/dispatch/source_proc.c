@@ -11,6 +11,7 @@ static void exit_when_let_go(void) {
 }
 
 static pid_t start_child(void) {
+    needs_system_call(SYS_pidfd_open);
     CHECK_SYS(pipe(leash));
     pid_t child = fork();
     CHECK_SYS(child);

@@ -6,7 +6,6 @@
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <stddef.h>
-#include <sys/syscall.h>
 
 /* Unlike hiding /proc with a mount, this needs no privilege. */
 static inline void fail_system_call(unsigned number, unsigned error) {
@@ -17,6 +16,7 @@ static inline void fail_system_call(unsigned number, unsigned error) {
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
     struct sock_fprog program = { COUNT_OF(filter), filter };
+    needs_system_call(SYS_seccomp);
     CHECK_SYS(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
     CHECK_SYS(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program));
 }

@@ -59,7 +59,7 @@ static void succeed(UNUSED void *context) { exit(0); }
 
 static void run_main_with_stranded_work(void) {
     allowance = 0;
-    dispatch_after_f(in_ms(1), dispatch_get_main_queue(), NULL, succeed);
+    dispatch_async_f(global(), NULL, succeed);
     start_thread(&allower, allow_threads_later, NULL);
     CHECK_EQ(pthread_detach(allower.handle), 0);
     dispatch_main();

@@ -83,6 +83,7 @@ KQ_CASE(a_rotated_file_can_be_added_under_the_old_number) {
 }
 
 static void add_one_of_each(int socket, int file) {
+    needs_system_call(SYS_pidfd_open);
     CHANGE(socket, EVFILT_READ, EV_ADD | EV_CLEAR);
     CHANGE(socket, EVFILT_WRITE, EV_ADD | EV_CLEAR);
     CHANGE(file, EVFILT_VNODE, EV_ADD, NOTE_WRITE);
@@ -146,6 +147,7 @@ static void a_number_serves_whichever_queue_it_is_now(void) {
 }
 
 KQ_CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones) {
+    needs_system_call(SYS_pidfd_open);
     int first = kq;
     CHANGE(getpid(), EVFILT_PROC, EV_ADD, NOTE_EXIT);
     for (int fd = first; fd < LOW_DESCRIPTORS; fd++) close(fd);

@@ -10,6 +10,7 @@
 } while (0)
 
 KQ_CASE(poll_sees_an_event_of_every_filter) {
+    needs_system_call(SYS_pidfd_open);
     enter_scratch();
     int release, file = create_file("file"), fd = open_readable();
     pid_t child = start_child(0, &release);

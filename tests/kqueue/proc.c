@@ -2,6 +2,7 @@
 #include "support.h"
 
 KQ_CASE(a_childs_exit_gives_its_status_and_leaves_it_to_reap) {
+    needs_system_call(SYS_pidfd_open);
     int release, status, before = open_descriptors();
     pid_t child = start_child(42, &release);
     CHANGE(child, EVFILT_PROC, EV_ADD, NOTE_EXIT);
@@ -16,6 +17,7 @@ KQ_CASE(a_childs_exit_gives_its_status_and_leaves_it_to_reap) {
 }
 
 KQ_CASE(a_stop_is_no_exit_and_a_fatal_signal_is_in_the_status) {
+    needs_system_call(SYS_pidfd_open);
     int release;
     pid_t child = start_child(0, &release);
     CHANGE(child, EVFILT_PROC, EV_ADD, NOTE_EXIT | NOTE_EXITSTATUS);
@@ -27,6 +29,7 @@ KQ_CASE(a_stop_is_no_exit_and_a_fatal_signal_is_in_the_status) {
 }
 
 KQ_CASE(a_zombie_is_reported_at_once_and_a_reaped_process_refused) {
+    needs_system_call(SYS_pidfd_open);
     int release;
     pid_t child = start_child(3, &release);
     close(release);
@@ -39,6 +42,7 @@ KQ_CASE(a_zombie_is_reported_at_once_and_a_reaped_process_refused) {
 }
 
 KQ_CASE(an_exit_is_kept_while_disabled_even_if_it_is_reaped) {
+    needs_system_call(SYS_pidfd_open);
     int release;
     pid_t child = start_child(5, &release);
     CHANGE(child, EVFILT_PROC, EV_ADD | EV_DISABLE, NOTE_EXIT);
@@ -62,11 +66,13 @@ static void watch_sibling(void) {
 }
 
 static void a_process_that_is_no_child_can_be_watched(void) {
+    needs_system_call(SYS_pidfd_open);
     sibling = start_child(9, &release_sibling);
     CHECK_EQ(run_in_child(watch_sibling, STDERR_FILENO), 0);
 }
 
 KQ_CASE(every_queue_that_asked_hears_of_the_exit) {
+    needs_system_call(SYS_pidfd_open);
     int release, second = kqueue(), third = kqueue();
     pid_t child = start_child(0, &release);
     CHANGE(child, EVFILT_PROC, EV_ADD, 0);

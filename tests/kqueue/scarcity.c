@@ -18,6 +18,7 @@ static void kqueue_fails_cleanly_at_each_descriptor_it_needs(void) {
 }
 
 KQ_CASE(a_change_fails_cleanly_at_each_descriptor_it_needs) {
+    needs_system_call(SYS_pidfd_open);
     int socket = open_sockets(SOCK_STREAM).near, directory = open(".", O_RDONLY), last = 63;
     const struct kevent changes[] = {
         KEVENT(socket, EVFILT_WRITE, EV_ADD | EV_CLEAR | EV_DISABLE),
@@ -42,6 +43,7 @@ KQ_CASE(a_change_fails_cleanly_at_each_descriptor_it_needs) {
 }
 
 KQ_CASE(a_shortage_is_met_from_closed_queues) {
+    needs_system_call(SYS_pidfd_open);
     int other = kqueue();
     exhaust_descriptors();
     CHECK_SYS(dup2(STDERR_FILENO, other));
@@ -77,6 +79,7 @@ KQ_CASE(there_are_no_inotify_instances) {
 }
 
 KQ_CASE(there_is_no_proc) {
+    needs_system_call(SYS_pidfd_open);
     int release;
     fail_system_call(SYS_inotify_add_watch, ENOENT);
     fail_system_call(SYS_openat, ENOENT);

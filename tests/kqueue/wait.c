@@ -197,6 +197,7 @@ static void change_with_cancellation_pending(void *changed) {
 }
 
 KQ_CASE(only_a_call_with_an_event_list_is_a_cancellation_point) {
+    needs_system_call(SYS_pidfd_open);
     struct thread thread;
     atomic_int steps = 0;
     start_thread(&thread, change_with_cancellation_pending, &steps);
