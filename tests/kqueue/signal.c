@@ -59,6 +59,8 @@ static void check_ignoring_afterwards(void) {
     const int numbers[] = { SIGHUP, SIGINT, SIGTERM };
     for (int i = 0; i < 3; i++) CHANGE(numbers[i], EVFILT_SIGNAL, EV_ADD);
     for (int i = 0; i < 3; i++) signal(numbers[i], SIG_IGN);
+    /* Until the next wait, the kernel may give the signal to that thread, which discards it. */
+    if (bystander.id) CHECK_EQ(pending(kq), 0);
     for (int i = 0; i < 3; i++) {
         check_each_is_counted(numbers[i]);
         CHECK(!is_blocked(numbers[i]));
