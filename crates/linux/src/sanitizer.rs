@@ -80,12 +80,11 @@ pub fn handed_over(item: impl FnOnce() + Send) -> impl FnOnce() + Send {
 pub struct Excursion(Box<[u8; 2]>);
 
 impl Excursion {
-    /// Starts one, if the sanitizer is there. It ends when it is dropped.
-    #[inline]
-    pub fn begin() -> Option<Self> {
-        let keys = is_present().then(|| Box::new([0; 2]))?;
+    /// Starts one, which ends when it is dropped.
+    pub fn begin() -> Self {
+        let keys = Box::new([0; 2]);
         release(&raw const keys[0]);
-        Some(Self(keys))
+        Self(keys)
     }
 
     /// Runs one part.

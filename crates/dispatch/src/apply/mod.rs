@@ -16,7 +16,7 @@ use std::sync::{Mutex, PoisonError};
 
 use crossbeam_utils::CachePadded;
 use trainshed_linux::clock::Clock;
-use trainshed_linux::sanitizer::Excursion;
+use trainshed_linux::sanitizer::{self, Excursion};
 use trainshed_linux::sync::atomic::AtomicUsize;
 use trainshed_workqueue::{parallelism, runtime};
 
@@ -53,14 +53,23 @@ impl Queue {
     pub fn apply(&self, count: usize, body: impl Fn(usize) + Sync) {
         if count > 0 {
             let body: Body<'_> = &|indices, stop| run_until(stop, indices, &body);
-            self.sync(|| match Excursion::begin() {
-                None => spread(self, 0..count, body),
-                Some(call) => spread(self, 0..count, &|indices, stop| {
-                    call.part(|| body(indices, stop))
-                }),
-            });
+            let spread = if sanitizer::is_present() {
+                spread_observed
+            } else {
+                spread
+            };
+            self.sync(|| spread(self, 0..count, body));
         }
     }
+}
+
+/// [`spread`], with its ordering shown to ThreadSanitizer.
+#[cold]
+fn spread_observed(queue: &Queue, indices: Range<usize>, body: Body<'_>) {
+    let call = Excursion::begin();
+    spread(queue, indices, &|indices, stop| {
+        call.part(|| body(indices, stop))
+    });
 }
 
 /// The innermost loop. It is unrolled, since its own jump is a third of the cost of a small call.

@@ -31,7 +31,7 @@ impl Call {
     pub(super) fn begin() -> Option<Self> {
         runtime::is_observed().then(|| Self {
             submitted: Clock::Monotonic.now(),
-            excursion: Excursion::begin(),
+            excursion: sanitizer::is_present().then(Excursion::begin),
         })
     }
 

@@ -32,7 +32,11 @@ static RECORDER: PerProcess<OnceLock<Option<Mutex<Recorder>>>> = PerProcess::new
 /// Whether items are being recorded, or checked by ThreadSanitizer.
 #[inline]
 pub fn is_observed() -> bool {
-    !UNOBSERVED.load(Relaxed) && (recorder().is_some() || sanitizer::is_present())
+    #[cold]
+    fn has_observer() -> bool {
+        recorder().is_some() || sanitizer::is_present()
+    }
+    !UNOBSERVED.load(Relaxed) && has_observer()
 }
 
 /// `job`, made to record itself under the name of its `queue`, and to come after its submitter.
