@@ -100,3 +100,6 @@ file=dispatch/src/source/raw.rs
 mutant merges_are_delivered_in_full '(pending != 0).then' 'true.then'
 mutant no_handler_outlasts_cancel_and_wait 'Latch::wait(&returned, None);' ''
 mutant a_resume_delivers_what_a_suspension_held_back $'state.suspensions -= 1;\n            self.settle(state);' 'state.suspensions -= 1;'
+
+file=linux/src/model/atomic.rs
+mutant the_search_puts_a_later_update_before_a_load 'self.before_load().load(order)' 'self.word.load(order)'

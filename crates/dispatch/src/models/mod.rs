@@ -14,6 +14,8 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 use trainshed_linux::model::{self, Plain};
+use trainshed_linux::sync::atomic::AtomicBool;
+use trainshed_linux::sync::atomic::Ordering::Relaxed;
 use trainshed_workqueue::runtime;
 
 use crate::{Qos, Queue};
@@ -45,4 +47,15 @@ fn outcomes<T>(
 fn beside<T: Clone + Send + 'static>(handles: &T, task: impl FnOnce(&T) + Send + 'static) {
     let handles = handles.clone();
     model::spawn(move || task(&handles));
+}
+
+#[test]
+fn the_search_puts_a_later_update_before_a_load() {
+    let logs = outcomes(1, Arc::<AtomicBool>::default, |(flag, log)| {
+        beside(flag, |flag| {
+            let _always = flag.fetch_update(Relaxed, Relaxed, |_| Some(true));
+        });
+        log.write(if flag.load(Relaxed) { '1' } else { '0' });
+    });
+    assert_eq!(logs, ["0", "1"]);
 }
