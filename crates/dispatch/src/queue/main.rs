@@ -68,7 +68,8 @@ impl Mailbox {
         if runtime::spin(|| !self.drains.is_empty()) {
             return self.run_waiting();
         }
-        self.sleep.store(ASLEEP, Relaxed);
+        // A store would do, but loom does not order one with another thread's exchange.
+        self.sleep.swap(ASLEEP, Relaxed);
         fence(SeqCst);
         if self.drains.is_empty() {
             // With no deadline there is no timeout.
