@@ -88,6 +88,16 @@ KQ_CASE(a_signal_ignored_afterwards_wakes_another_thread) {
     }
 }
 
+KQ_CASE(a_delete_or_a_close_leaves_no_signal_blocked) {
+    CHANGE(SIGHUP, EVFILT_SIGNAL, EV_ADD);
+    CHANGE(SIGHUP, EVFILT_SIGNAL, EV_DELETE);
+    CHECK(!is_blocked(SIGHUP));
+    CHANGE(SIGHUP, EVFILT_SIGNAL, EV_ADD);
+    close(kq);
+    libkqueue_drain_pending_close();
+    CHECK(!is_blocked(SIGHUP));
+}
+
 KQ_CASE(the_programs_handler_runs_and_is_put_back) {
     struct sigaction after, own = { .sa_sigaction = handler_with_info, .sa_flags = SA_SIGINFO };
     sigaddset(&own.sa_mask, SIGINT);
@@ -314,6 +324,7 @@ TEST_MAIN(
     CASE(a_signal_ignored_afterwards_is_counted),
     CASE(a_signal_ignored_afterwards_is_counted_beside_a_thread),
     CASE(a_signal_ignored_afterwards_wakes_another_thread),
+    CASE(a_delete_or_a_close_leaves_no_signal_blocked),
     CASE(the_programs_handler_runs_and_is_put_back),
     CASE(a_handler_set_afterwards_runs_and_stays),
     CASE(a_handler_for_one_signal_runs_only_once),

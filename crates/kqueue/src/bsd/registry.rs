@@ -36,8 +36,8 @@ struct Registry {
     queues: FxHashMap<RawFd, Arc<Queue>>,
     free_brands: u32,
     made_since_sweep: usize,
-    /// The ancestors' queues, which must be neither used nor dropped.
-    inherited: Vec<Arc<Queue>>,
+    /// Queues that must be neither used nor dropped, such as the ancestors'.
+    abandoned: Vec<Arc<Queue>>,
 }
 
 /// No other lock is taken under this one, so queues are closed only after it is released.
@@ -46,7 +46,7 @@ fn registry() -> MutexGuard<'static, Registry> {
         queues: FxHashMap::with_hasher(FxBuildHasher),
         free_brands: QUEUE_BRANDS,
         made_since_sweep: 0,
-        inherited: Vec::new(),
+        abandoned: Vec::new(),
     });
     REGISTRY.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -89,10 +89,10 @@ struct Closed(Arc<Queue>);
 
 impl Drop for Closed {
     fn drop(&mut self) {
-        let state = self.0.engine.close();
-        // After `closefrom`, the hidden numbers are no longer ours to close.
-        if !sys::has_brand(self.0.engine.bell, BELL_BRAND) {
-            mem::forget(state);
+        match sys::has_brand(self.0.engine.bell, BELL_BRAND) {
+            true => drop(self.0.engine.close()),
+            // After `closefrom`, the hidden numbers are no longer ours to close.
+            false => registry().abandoned.push(Arc::clone(&self.0)),
         }
     }
 }
@@ -101,7 +101,10 @@ impl Drop for Closed {
 pub fn reclaim_closed() -> bool {
     let _cancellation = Cancellation::defer(false);
     let closed = registry().sweep();
-    !closed.is_empty()
+    let any = !closed.is_empty();
+    drop(closed);
+    hold::release(false);
+    any
 }
 
 /// A new queue, whose descriptor the caller closes.
@@ -119,7 +122,6 @@ pub fn kqueue(close_on_exec: bool) -> Result<RawFd, Errno> {
     if sweep_is_due {
         reclaim_closed();
     }
-    hold::release(false);
     create(close_on_exec).or_else(|error| match reclaim_closed() {
         true => create(close_on_exec),
         false => Err(error),
@@ -218,6 +220,6 @@ extern "C" fn in_child() {
             // SAFETY: no Rust value owns the descriptor of a queue that `kqueue` made.
             unsafe { libc::syscall(libc::SYS_close, fd) };
         }
-        registry.inherited.push(queue);
+        registry.abandoned.push(queue);
     }
 }
