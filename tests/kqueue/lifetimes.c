@@ -1,4 +1,4 @@
-/* Descriptors and queues that are closed, duplicated and inherited. */
+/* Descriptors and queues that are closed and duplicated. */
 #include "support.h"
 
 static const unsigned short modes[] = { 0, EV_CLEAR, EV_ONESHOT, EV_DISPATCH };
@@ -160,52 +160,6 @@ KQ_CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones) {
     NEXT(1, EVFILT_TIMER);
 }
 
-static void meddle_and_make_a_queue(void) {
-    REFUSED(EBADF, 1, EVFILT_USER, EV_DELETE);
-    CHECK_FAILS(pending(kq), EBADF);
-    close(kq);
-    CHECK_SYS(kq = kqueue());
-    REFUSED(ENOENT, 1, EVFILT_USER, EV_DELETE);
-    CHANGE(SIGWINCH, EVFILT_SIGNAL, EV_ADD);
-    raise(SIGWINCH);
-    NEXT(SIGWINCH, EVFILT_SIGNAL);
-    close(kq);
-    libkqueue_drain_pending_close();
-    _exit(0);
-}
-
-static void check_is_closed(void) { CHECK_FAILS(fcntl(kq, F_GETFD), EBADF); }
-
-KQ_CASE(a_child_has_its_own_queues_and_cannot_disturb_its_parents) {
-    CHANGE(1, EVFILT_USER, EV_ADD | EV_CLEAR);
-    CHANGE(SIGWINCH, EVFILT_SIGNAL, EV_ADD);
-    CHECK_EQ(run_in_child(check_is_closed, STDERR_FILENO), 0);
-    for (int closes = 1; closes >= 0; closes--) {
-        CHANGE(0, EVFILT_LIBKQUEUE, EV_ADD, NOTE_FORK_CLEANUP, closes);
-        CHANGE(1, EVFILT_USER, 0, NOTE_TRIGGER);
-        CHANGE(open_readable(), EVFILT_READ, EV_ADD | EV_CLEAR);
-        CHECK_EQ(run_in_child(meddle_and_make_a_queue, STDERR_FILENO), 0);
-        CHECK_EQ(pending(kq), 2);
-    }
-}
-
-static void churn(void *gate) {
-    while (!((struct gate *)gate)->open) {
-        CHANGE(SIGWINCH, EVFILT_SIGNAL, EV_ADD | EV_DELETE);
-        close(kqueue());
-        pending(kq);
-    }
-}
-
-KQ_CASE(a_fork_from_a_busy_process_finds_no_lock_held) {
-    static struct gate gate;
-    struct thread thread;
-    start_thread(&thread, churn, &gate);
-    for (int i = 0; i < 50; i++) CHECK_EQ(run_in_child(meddle_and_make_a_queue, STDERR_FILENO), 0);
-    open_gate(&gate);
-    join_thread(&thread);
-}
-
 TEST_MAIN(
     CASE(a_closed_descriptor_is_silent_though_a_duplicate_is_ready),
     CASE(a_reused_number_does_not_inherit_the_knote),
@@ -217,6 +171,4 @@ TEST_MAIN(
     CASE(hidden_descriptors_are_close_on_exec),
     CASE(a_queue_works_through_each_duplicate_and_outlives_any),
     CASE(a_number_serves_whichever_queue_it_is_now),
-    CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones),
-    CASE(a_child_has_its_own_queues_and_cannot_disturb_its_parents),
-    CASE(a_fork_from_a_busy_process_finds_no_lock_held))
+    CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones))

@@ -7,7 +7,7 @@ static void check_still_works(void) {
     NEXT(1, EVFILT_TIMER);
 }
 
-static void kqueue_fails_cleanly_at_each_descriptor_it_needs(void) {
+KQ_CASE(kqueue_fails_cleanly_at_each_descriptor_it_needs) {
     exhaust_descriptors();
     for (int last = 63, open = open_descriptors(); (kq = kqueue()) < 0; last--) {
         CHECK_EQ(errno, EMFILE);

@@ -15,12 +15,16 @@ static const struct timespec PATIENTLY = { WAIT_LIMIT_MS / 1000, 0 };
 
 static int kq = -1;
 
-/* A case that starts with a new queue in `kq`. */
+/* A case that starts with a new queue in `kq`. It may use up the descriptors, of which a leak
+ * checker gets some back. */
 #define KQ_CASE(name) \
     static void name##_body(void); \
     static void name(void) { \
+        struct rlimit limit; \
+        CHECK_SYS(getrlimit(RLIMIT_NOFILE, &limit)); \
         CHECK_SYS(kq = kqueue()); \
         name##_body(); \
+        CHECK_SYS(setrlimit(RLIMIT_NOFILE, &limit)); \
     } \
     static void name##_body(void)
 

@@ -188,16 +188,18 @@ KQ_CASE(a_wait_can_be_cancelled_in_a_crowd) {
 }
 
 static void change_with_cancellation_pending(void *changed) {
+    /* Off the stack, which AddressSanitizer does not tidy after a cancellation. */
+    static struct kevent event = { .filter = EVFILT_SIGNAL, .flags = EV_ADD | EV_DELETE };
+    event.ident = SIGWINCH;
     pthread_cancel(pthread_self());
-    /* This one closes a descriptor, which is a cancellation point. */
-    CHANGE(getpid(), EVFILT_PROC, EV_ADD | EV_DELETE, NOTE_EXIT);
+    /* This change closes descriptors, and `close` is a cancellation point. */
+    CHECK_EQ(kevent(kq, &event, 1, NULL, 0, NULL), 0);
     count(changed);
-    pending(kq);
+    kevent(kq, NULL, 0, &event, 1, &NO_WAIT);
     count(changed);
 }
 
 KQ_CASE(only_a_call_with_an_event_list_is_a_cancellation_point) {
-    needs_system_call(SYS_pidfd_open);
     struct thread thread;
     atomic_int steps = 0;
     start_thread(&thread, change_with_cancellation_pending, &steps);
