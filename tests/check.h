@@ -134,13 +134,28 @@ static inline int cpu_count(void) {
     return CPU_COUNT(&cpus);
 }
 
-/* Valgrind. */
+/* Valgrind and the sanitizers. */
 
-/* Ends the case here if it runs under a valgrind that does not know the call. */
-static inline void needs_system_call(long number) {
-    if (!RUNNING_ON_VALGRIND || syscall(number, -1, -1, NULL) != -1 || errno != ENOSYS) return;
-    dprintf(STDERR_FILENO, "a case is skipped: valgrind lacks system call %ld\n", number);
+static bool may_leak;
+
+#ifdef __cplusplus
+extern "C"
+#endif
+int __lsan_is_turned_off(void) { return may_leak; }
+
+static inline void allow_leaks(void) {
+    may_leak = true;
+    VALGRIND_CLO_CHANGE("--leak-check=no");
+}
+
+static inline void skip_case(const char *reason) {
+    dprintf(STDERR_FILENO, "the rest of a case is skipped: %s\n", reason);
     _exit(0);
+}
+
+static inline void needs_system_call(long number) {
+    if (RUNNING_ON_VALGRIND && syscall(number, -1, -1, NULL) == -1 && errno == ENOSYS)
+        skip_case("valgrind lacks a system call");
 }
 
 /* Valgrind cannot grow the main stack for a signal whose handler has SA_ONSTACK. */
@@ -151,25 +166,20 @@ __attribute__((noinline, unused)) static void grow_stack(void) {
 
 /* Child processes. */
 
-/* A child has lost what its parent's other threads referred to, which is no leak of its own. */
-static bool has_lost_threads;
-
-#ifdef __cplusplus
-extern "C"
-#endif
-int __lsan_is_turned_off(void) { return has_lost_threads; }
-
 /* Runs `body` in a child that dies with the calling thread, and returns its
  * wait status. A child that outlives CASE_LIMIT_MS is killed with SIGKILL. */
 static inline int run_in_child(void (*body)(void), int stderr_fd) {
     fflush(NULL);
     struct stat tasks;
     bool has_threads = stat("/proc/self/task", &tasks) != 0 || tasks.st_nlink > 3;
+#ifdef __SANITIZE_ADDRESS__
+    if (has_threads) skip_case("AddressSanitizer's heap could stay locked in the child");
+#endif
     pid_t child = fork();
     CHECK_SYS(child);
     if (child == 0) {
-        has_lost_threads |= has_threads;
-        if (has_lost_threads) VALGRIND_CLO_CHANGE("--leak-check=no");
+        /* The child has lost what those threads referred to. */
+        if (has_threads) allow_leaks();
         struct rlimit no_core = { 0, 0 };
         CHECK_SYS(setrlimit(RLIMIT_CORE, &no_core));
         CHECK_SYS(prctl(PR_SET_PDEATHSIG, SIGKILL));

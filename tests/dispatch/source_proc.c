@@ -82,6 +82,7 @@ static void leave_an_orphan(void) {
 }
 
 static void a_process_that_is_no_child_can_be_watched(void) {
+    needs_system_call(SYS_pidfd_open);
     grandchild =
         mmap(NULL, sizeof(pid_t), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     CHECK(grandchild != MAP_FAILED);

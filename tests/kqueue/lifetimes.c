@@ -147,6 +147,7 @@ static void a_number_serves_whichever_queue_it_is_now(void) {
 }
 
 KQ_CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones) {
+    allow_leaks(); /* the queue is abandoned, as freeing it would close those numbers */
     needs_system_call(SYS_pidfd_open);
     int first = kq;
     CHANGE(getpid(), EVFILT_PROC, EV_ADD, NOTE_EXIT);
