@@ -92,7 +92,7 @@ mutant the_caller_waits_for_its_helper 'fetch_sub(1, Release)' 'fetch_sub(1, Rel
 mutant the_caller_waits_for_its_helper 'if inside(state) == 0' 'if false'
 
 file=dispatch/src/source/delivery.rs
-mutant the_cancel_handler_runs_once_and_last 'state.scheduled || ' ''
+mutant the_cancel_handler_runs_once_and_last '!state.scheduled && ' ''
 mutant merges_are_delivered_in_full 'self.settle(state);' ''
 mutant a_handler_sees_what_came_before_each_merge 'pending.swap(0, Acquire)' 'pending.swap(0, Relaxed)'
 

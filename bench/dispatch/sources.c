@@ -53,6 +53,19 @@ WORKLOAD(after_cpu, "ns/item") {
     return (cpu_ns() - start) / expected;
 }
 
+/* What precision costs: a repeating timer with no leeway. */
+WORKLOAD(timer_tick_cpu, "us/tick") {
+    enum { PERIOD = 2 * NSEC_PER_MSEC };
+    expected = scaled(300);
+    dispatch_source_t timer =
+        new_source(DISPATCH_SOURCE_TYPE_TIMER, 0, serial_queue(), NULL, count_to_expected);
+    dispatch_source_set_timer(timer, DISPATCH_TIME_NOW, PERIOD, 0);
+    double start = cpu_ns();
+    dispatch_activate(timer);
+    await_done(1);
+    return (cpu_ns() - start) / expected / 1e3;
+}
+
 static void add_merged(void *source) {
     guarded_count += dispatch_source_get_data(*(dispatch_source_t *)source);
     if (guarded_count == expected) signal_done(NULL);

@@ -29,6 +29,11 @@ impl<T> Mutex<T> {
         self.0.lock().unwrap_or_else(|poison| poison.into_inner())
     }
 
+    /// The value, which nobody else can reach.
+    pub fn get_mut(&mut self) -> &mut T {
+        (self.0.get_mut()).unwrap_or_else(|poison| poison.into_inner())
+    }
+
     /// Takes the lock if it is free.
     pub fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
         match self.0.try_lock() {

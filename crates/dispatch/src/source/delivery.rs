@@ -161,10 +161,15 @@ impl RawSource {
     }
 
     /// Unlocks, and submits the job if one is due. A handler may free the source from then on.
-    pub(super) fn settle(&self, mut state: MutexGuard<'_, State>) {
-        if state.scheduled || self.next_occasion(&state).is_none() {
-            return;
+    #[inline]
+    pub(super) fn settle(&self, state: MutexGuard<'_, State>) {
+        if !state.scheduled && self.next_occasion(&state).is_some() {
+            self.schedule(state);
         }
+    }
+
+    #[inline(never)]
+    fn schedule(&self, mut state: MutexGuard<'_, State>) {
         state.scheduled = true;
         let source = self.clone();
         // Many sources share a target, so its count of references is better left alone.

@@ -62,19 +62,21 @@ impl RawSource {
     #[inline]
     pub(super) fn lock(&self) -> MutexGuard<'_, State> {
         if self.0.header.is_inherited() {
-            // Its holder, if there is one, is a thread that the child does not have.
-            if self.0.state.try_lock().is_none() && self.0.header.is_inherited() {
-                misuse(
-                    "fork",
-                    "the child cannot use what was busy in the parent",
-                    &self.0.watch,
-                );
-            }
-            self.0.header.adopt();
+            self.adopt();
         }
         // Whatever is done to a source comes before the handler calls that follow.
         self.0.extras.publish(Key::Main);
         self.0.state.lock()
+    }
+
+    #[cold]
+    fn adopt(&self) {
+        // The lock's holder, if there is one, is a thread that the child does not have.
+        if self.0.state.try_lock().is_none() && self.0.header.is_inherited() {
+            let mistake = "the child cannot use what was busy in the parent";
+            misuse("fork", mistake, &self.0.watch);
+        }
+        self.0.header.adopt();
     }
 
     /// What the source watches.
@@ -321,7 +323,7 @@ impl Listed for Inner {
 impl Drop for Inner {
     fn drop(&mut self) {
         SOURCES.remove(self);
-        self.extras.finalize(Some(&self.state.lock().target));
+        self.extras.finalize(Some(&self.state.get_mut().target));
     }
 }
 

@@ -264,6 +264,7 @@ impl<T: Clone> State<T> {
     }
 
     /// Brings the timers and the bell up to date. If it returns true, the caller rings the bell.
+    #[inline]
     #[must_use]
     pub(super) fn settle(&mut self) -> bool {
         self.arm_timers();

@@ -20,6 +20,10 @@ use crate::sys::Flags;
 const NEVER: u64 = u64::MAX;
 /// About a second. To merge wake-ups further would save nothing.
 const COARSEST_GRAIN: u32 = 30;
+/// A CPU that has idled for this long takes tens of microseconds to wake. So a timer with no leeway
+/// is approached in two sleeps, the second of which is too short for that.
+const DEEP_SLEEP_NANOS: u64 = 1_000_000;
+const LAST_SLEEP_NANOS: u64 = 100_000;
 const RETRY_NANOS: u64 = 10_000_000;
 
 pub(crate) struct Schedule {
@@ -95,6 +99,13 @@ impl ClockTimers {
     fn next_wake_up(&self) -> u64 {
         let first = self.heap.first().map_or(NEVER, |first| first.wake_up);
         first.min(self.retry_at)
+    }
+
+    /// Whether the wake-up at `time` is far off, and for a timer that has no leeway.
+    fn needs_two_sleeps(&self, time: u64) -> bool {
+        let is_exact = |first: &Entry| first.deadline == time;
+        self.heap.first().is_some_and(is_exact)
+            && time.saturating_sub(self.clock.now()) > DEEP_SLEEP_NANOS
     }
 }
 
@@ -241,9 +252,13 @@ impl<T: Clone> State<T> {
     /// it is left alone unless it would make an exposed queue readable.
     #[inline]
     pub(crate) fn arm_timers(&mut self) {
-        if !self.timers.changed {
-            return;
+        if self.timers.changed {
+            self.arm_clocks();
         }
+    }
+
+    #[inline(never)]
+    fn arm_clocks(&mut self) {
         for clock in [Clock::Monotonic, Clock::Boot, Clock::Wall] {
             if let Some(timers) = &mut self.timers.clocks[clock as usize] {
                 if self.exposed {
@@ -260,13 +275,19 @@ impl<T: Clone> State<T> {
 
     fn arm(&mut self, clock: Clock) {
         self.expire(clock);
+        let exposed = self.exposed;
         let timers = self.timers.on(clock);
         let next = timers.next_wake_up();
         if std::mem::replace(&mut timers.armed_for, next) == next {
             return;
         }
-        // A time of zero disarms. The call fails only if the program has closed our descriptor.
-        let time = timespec(if next == NEVER { 0 } else { next });
+        let time = timespec(match next {
+            // A time of zero disarms.
+            NEVER => 0,
+            _ if !exposed && timers.needs_two_sleeps(next) => next - LAST_SLEEP_NANOS,
+            _ => next,
+        });
+        // The call fails only if the program has closed our descriptor.
         let absolute = TimerSetTimeFlags::TFD_TIMER_ABSTIME;
         let _ = timers.fd.set(Expiration::OneShot(time.into()), absolute);
     }
