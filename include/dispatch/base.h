@@ -60,6 +60,11 @@ typedef void (*dispatch_function_t)(void *);
 #ifdef __BLOCKS__
 /* A work item as a block. A call that keeps one makes its own copy. */
 typedef void (^dispatch_block_t)(void);
+
+/* The library's own reference is weak, and would not take this out of a static Blocks runtime. */
+#if defined(__PIE__) || !defined(__PIC__)
+__asm__(".globl _Block_copy");
+#endif
 #endif
 
 #endif
