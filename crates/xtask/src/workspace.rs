@@ -55,6 +55,9 @@ pub fn build_release(selection: &[&str]) -> Result<PathBuf> {
         .args(["build", "--release", "--target-dir"])
         .arg(&dir)
         .args(selection)
+        // These are for the user's programs. The library's few C files heed `TARGET_CC` and the like.
+        .env_remove("CC")
+        .env_remove("CFLAGS")
         .run()?;
     dir.push(env_or("CARGO_BUILD_TARGET", ""));
     Ok(dir.join("release"))
