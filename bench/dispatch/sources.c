@@ -53,7 +53,7 @@ WORKLOAD(after_cpu, "ns/item") {
     return (cpu_ns() - start) / expected;
 }
 
-/* What precision costs: a repeating timer with no leeway. */
+/* A repeating timer with no leeway. */
 WORKLOAD(timer_tick_cpu, "us/tick") {
     enum { PERIOD = 2 * NSEC_PER_MSEC };
     expected = scaled(300);

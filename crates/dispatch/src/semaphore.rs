@@ -88,8 +88,11 @@ impl Semaphore {
     #[inline]
     #[must_use]
     pub fn try_wait(&self) -> bool {
-        let take = |value: i64| (value > 0).then(|| value - 1);
-        self.0.value.fetch_update(Acquire, Relaxed, take).is_ok() && self.took_permit()
+        // A subtraction is half the price of a load and an exchange, and usually there is a permit.
+        if self.0.value.fetch_sub(1, Acquire) > 0 {
+            return self.took_permit();
+        }
+        !self.withdraw() && self.collect(Some(Clock::Monotonic.after(Duration::ZERO)))
     }
 
     /// Takes a permit for good, if one comes within `timeout`.
@@ -107,20 +110,32 @@ impl Semaphore {
         }
     }
 
-    fn wait_for(&self, mut deadline: Option<Deadline>) -> bool {
-        let Inner {
-            value, promised, ..
-        } = &*self.0;
-        if runtime::spin(|| self.try_wait()) || value.fetch_sub(1, Acquire) > 0 {
+    fn wait_for(&self, deadline: Option<Deadline>) -> bool {
+        // While it spins, it is not counted, and so costs a signaller no system call.
+        let (value, take) = (&self.0.value, |value: i64| (value > 0).then(|| value - 1));
+        if runtime::spin(|| value.fetch_update(Acquire, Relaxed, take).is_ok())
+            || value.fetch_sub(1, Acquire) > 0
+        {
             return self.took_permit();
         }
+        self.collect(deadline)
+    }
+
+    /// Stops counting the caller as a waiter, unless every waiter has been promised a permit.
+    fn withdraw(&self) -> bool {
+        let one_less = |value: i64| (value < 0).then(|| value + 1);
+        (self.0.value.fetch_update(Relaxed, Relaxed, one_less)).is_ok()
+    }
+
+    /// Sleeps, as a counted waiter, until a permit is promised.
+    fn collect(&self, mut deadline: Option<Deadline>) -> bool {
+        let promised = &self.0.promised;
         while promised
             .fetch_update(Acquire, Relaxed, |count| count.checked_sub(1))
             .is_err()
         {
             if runtime::sleep(promised, 0, deadline).is_err() {
-                let withdraw = |value: i64| (value < 0).then(|| value + 1);
-                if value.fetch_update(Relaxed, Relaxed, withdraw).is_ok() {
+                if self.withdraw() {
                     return false;
                 }
                 // Too late: a signaller has counted this waiter, and is about to promise a permit.

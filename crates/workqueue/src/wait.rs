@@ -39,7 +39,7 @@ pub fn spin(mut ready: impl FnMut() -> bool) -> bool {
     ready() || {
         // What the caller waits for may be a job that it holds.
         worker::announce_held();
-        SPINNER.with(|spinner| spinner.spin(ready))
+        !worker::is_in_the_way() && SPINNER.with(|spinner| spinner.spin(ready))
     }
 }
 

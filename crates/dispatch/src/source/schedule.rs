@@ -9,6 +9,9 @@ use std::time::Duration;
 use trainshed_kqueue::Timer;
 use trainshed_linux::clock::{Deadline, saturating_nanos};
 
+/// In nanoseconds. A timer with no leeway at all costs a second wake-up, which should not recur.
+const LEAST_REPEATING_LEEWAY: u64 = 1024;
+
 /// A first expiry, and perhaps more at a fixed interval.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
@@ -46,12 +49,11 @@ impl Schedule {
     }
 
     pub(super) fn next_expiry(self) -> Timer {
-        let most = if self.interval == 0 {
-            u64::MAX
-        } else {
-            self.interval / 2
+        let leeway = match self.interval {
+            0 => self.leeway,
+            interval => self.leeway.max(LEAST_REPEATING_LEEWAY).min(interval / 2),
         };
-        Timer::at(self.next).leeway(Duration::from_nanos(self.leeway.min(most)))
+        Timer::at(self.next).leeway(Duration::from_nanos(leeway))
     }
 
     /// The number of expiries so far, and the schedule of those to come.

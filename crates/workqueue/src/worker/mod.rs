@@ -277,6 +277,14 @@ pub fn announce_held() {
     Worker::with_current(|worker| worker.map(Worker::announce_held));
 }
 
+/// Whether jobs are waiting, and this thread has the pool's only place to run them in.
+pub(crate) fn is_in_the_way() -> bool {
+    Worker::with_current(|worker| {
+        let demand = worker.map(|worker| &worker.pool.demand);
+        demand.is_some_and(|demand| demand.limit() == 1 && demand.needs().within(Needs::JOBS).any())
+    })
+}
+
 /// The band of the job that this thread is running, if it is a worker.
 pub fn current_band() -> Option<Band> {
     Worker::with_current(|worker| Some(worker?.band.get()))
