@@ -17,6 +17,9 @@ const QUICK_HANDLERS: u64 = 20_000;
 /// Events that come this close together are cheaper to cover with the monitor's tick than with a
 /// wake-up each.
 const FREQUENT_EVENTS: u64 = 200_000;
+/// A worker that finds this many jobs in one poll, and no room to run them, leaves the rest of the
+/// events where they are. Fetched early, they would only have to be disarmed and armed again.
+const FLOOD: usize = 32;
 
 /// Why a rest ended.
 #[derive(Clone, Copy)]
@@ -60,8 +63,8 @@ impl Worker {
             Standing::Searching => pool.demand.give_up(),
             Standing::Uncounted => pool.demand.needs(),
         });
-        if let Some(events) = events {
-            return Some(self.poll_events(events));
+        if let Some(call) = events.and_then(|events| self.poll_events(events)) {
+            return Some(call);
         }
         let deadline = Clock::Monotonic.after(IDLE_LIFETIME);
         pool.recheck_capacity();
@@ -72,7 +75,8 @@ impl Worker {
     }
 
     /// Polls until the worker is summoned, or there is room for it to run what it has found.
-    fn poll_events(&self, events: &dyn EventSource) -> Call {
+    /// `None` means that it has joined the sleepers instead.
+    fn poll_events(&self, events: &dyn EventSource) -> Option<Call> {
         let pool = self.pool;
         self.seat.vitals.replace_role(Role::Polling);
         loop {
@@ -88,6 +92,15 @@ impl Worker {
             let call = match list.poller {
                 Poller::Summoned(order) => Call::Order(order),
                 _ if jobs > 0 && pool.demand.try_activate() => Call::Events,
+                _ if jobs >= FLOOD && pool.monitor.is_running() => {
+                    list.poller = Poller::Nobody;
+                    list.sleepers.push(self.seat);
+                    drop(list);
+                    self.seat.vitals.replace_role(Role::Idle);
+                    self.announce_held();
+                    pool.rely_on_monitor();
+                    return None;
+                }
                 _ => {
                     drop(list);
                     self.announce_held();
@@ -107,7 +120,7 @@ impl Worker {
             } else {
                 pool.seek_poller();
             }
-            return call;
+            return Some(call);
         }
     }
 }
