@@ -56,7 +56,10 @@ fn the_cancel_handler_runs_once_and_last() {
     let logs = outcomes(4, source, |(source, log)| {
         log_events(source, log);
         let log = log.clone();
-        source.set_cancel_handler(Some(Box::new(move |_| log.write('c'))));
+        source.set_handler(
+            crate::source::Occasion::Cancellation,
+            Some(Box::new(move |_| log.write('c'))),
+        );
         beside(source, |source| {
             source.merge_data(1);
             source.merge_data(2);

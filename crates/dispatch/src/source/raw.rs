@@ -107,11 +107,6 @@ impl RawSource {
         self.set_handler(Occasion::Event, handler);
     }
 
-    /// Sets the handler for [`Occasion::Cancellation`].
-    pub fn set_cancel_handler(&self, handler: Option<Handler>) {
-        self.set_handler(Occasion::Cancellation, handler);
-    }
-
     fn replace_callee(&self, occasion: Occasion, mut callee: Callee) {
         let mut state = self.lock();
         if state.life != Life::Finished {
