@@ -84,7 +84,7 @@ impl Semaphore {
         Permit(self.clone())
     }
 
-    /// Takes a permit for good, if there is one now.
+    /// Takes a permit for good, if there is one now. It may wait for a `signal` that is under way.
     #[inline]
     #[must_use]
     pub fn try_wait(&self) -> bool {

@@ -55,7 +55,7 @@ pub fn build_release(selection: &[&str]) -> Result<PathBuf> {
         .args(["build", "--release", "--target-dir"])
         .arg(&dir)
         .args(selection)
-        // These are for the user's programs. The library's few C files heed `TARGET_CC` and the like.
+        // These are for the user's programs. The library's few C files heed `HOST_CC` and the like.
         .env_remove("CC")
         .env_remove("CFLAGS")
         .run()?;
