@@ -12,7 +12,7 @@ use trainshed_linux::report;
 use crate::attr::Attr;
 
 /// An exported variable that stands for something by its address alone. A program may be given a
-/// copy of it at link time, so it holds no state.
+/// copy of it at link time, so it holds no state. It is zero, which tells it from an object.
 #[repr(transparent)]
 pub(crate) struct Token(usize);
 
@@ -79,12 +79,14 @@ impl Arg {
         Attr::is_attr(self) || self == _dispatch_data_empty.as_arg()
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn downcast<T: Object>(self) -> Option<ManuallyDrop<T>> {
-        let is_allocated = self != _dispatch_main_q.as_arg() && !self.is_constant();
-        let handle = Handle(NonNull::new(self.0).filter(|_| is_allocated)?);
-        // SAFETY: guaranteed by the caller.
-        unsafe { handle.borrow() }
+        // One test for null and for the odd value of an attribute.
+        if self.0.addr().rotate_right(1).cast_signed() <= 0 {
+            return None;
+        }
+        // SAFETY: it is not null, so by the caller's guarantee it is an object or a token.
+        unsafe { Handle(NonNull::new_unchecked(self.0)).borrow() }
     }
 
     /// The object. If it is no `T`, that ends the program as a misuse of `call`.
@@ -95,13 +97,19 @@ impl Arg {
     }
 
     /// Like [`Arg::get`], for any queue.
-    #[inline]
+    #[inline(always)]
     pub(crate) unsafe fn queue(self, call: &str) -> ManuallyDrop<Queue> {
-        if self == _dispatch_main_q.as_arg() {
-            return lend(Queue::main());
-        }
         // SAFETY: guaranteed by the caller.
-        unsafe { self.get(call) }
+        unsafe { self.downcast() }.unwrap_or_else(|| self.main_queue(call))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn main_queue(self, call: &str) -> ManuallyDrop<Queue> {
+        if self != _dispatch_main_q.as_arg() {
+            self.reject(call, &Queue::KIND);
+        }
+        lend(Queue::main())
     }
 
     /// Like [`Arg::queue`], where null is allowed.

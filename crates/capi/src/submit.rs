@@ -25,12 +25,12 @@ export_both_forms! {
         |call, work| after(when, &queue.queue(call), work);
 }
 
-#[inline]
+#[inline(always)]
 fn spawn(queue: &Queue, access: Access, work: impl Work) {
     queue.spawn_as(work.access(access), work.keep());
 }
 
-#[inline]
+#[inline(always)]
 fn sync(queue: &Queue, access: Access, work: impl Work) {
     queue.sync_as(work.access(access), move || work.run());
 }

@@ -12,7 +12,7 @@ impl Time {
     pub(crate) const NOW: Self = Self(0);
     const BOOT_NOW: Self = Self(1 << 63);
     const WALL_NOW: Self = Self(!1);
-    const FOREVER: Self = Self(!0);
+    pub(crate) const FOREVER: Self = Self(!0);
     /// A reading from here up means for ever.
     const END: u64 = (1 << 62) - 1;
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use trainshed_linux::clock::{Clock, Deadline};
 use trainshed_linux::futex::Futex;
+use trainshed_linux::sanitizer;
 use trainshed_linux::sync::atomic::AtomicI64;
 use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use trainshed_workqueue::runtime;
@@ -57,25 +58,16 @@ impl Semaphore {
     /// Adds a permit, and says whether that woke a sleeping waiter.
     #[inline]
     pub fn signal(&self) -> bool {
-        self.0.extras.publish(Key::Main);
-        // Release, here and below, pairs with the Acquire of whoever takes the permit.
-        match self.0.value.fetch_add(1, Release) {
-            i64::MAX => misuse("dispatch_semaphore_signal", "the count overflows", self),
-            0.. => false,
-            _ => {
-                self.0.promised.fetch_add(1, Release);
-                self.0.promised.wake_one();
-                true
-            }
+        if sanitizer::is_present() {
+            return self.0.signal_observed();
         }
+        self.0.signal()
     }
 
     /// Takes a permit for good, waiting until there is one.
     #[inline]
     pub fn wait(&self) {
-        if !self.try_wait() {
-            self.wait_for(None);
-        }
+        self.0.take(|inner| inner.reclaim() || inner.wait(None));
     }
 
     /// Takes a permit until the result is dropped, waiting until there is one.
@@ -88,11 +80,7 @@ impl Semaphore {
     #[inline]
     #[must_use]
     pub fn try_wait(&self) -> bool {
-        // A subtraction is half the price of a load and an exchange, and usually there is a permit.
-        if self.0.value.fetch_sub(1, Acquire) > 0 {
-            return self.took_permit();
-        }
-        !self.withdraw() && self.collect(Some(Clock::Monotonic.after(Duration::ZERO)))
+        self.0.take(Inner::reclaim)
     }
 
     /// Takes a permit for good, if one comes within `timeout`.
@@ -102,34 +90,86 @@ impl Semaphore {
     }
 
     /// Takes a permit for good, if one comes before `deadline`.
+    #[inline]
     #[must_use]
     pub fn wait_until(&self, deadline: impl Into<Deadline>) -> bool {
-        self.try_wait() || {
-            let deadline = deadline.into();
-            !deadline.remaining().is_zero() && self.wait_for(Some(deadline))
-        }
+        self.0.take(|inner| {
+            inner.reclaim() || {
+                let deadline = deadline.into();
+                !deadline.remaining().is_zero() && inner.wait(Some(deadline))
+            }
+        })
+    }
+}
+
+/// All but the uncontended case is out of line, so that this needs no stack frame.
+impl Inner {
+    #[inline]
+    fn signal(&self) -> bool {
+        // Release, here and below, pairs with the Acquire of whoever takes the permit.
+        let before = self.value.fetch_add(1, Release);
+        !(0..i64::MAX).contains(&before) && self.promise(before)
     }
 
-    fn wait_for(&self, deadline: Option<Deadline>) -> bool {
-        // While it spins, it is not counted, and so costs a signaller no system call.
-        let (value, take) = (&self.0.value, |value: i64| (value > 0).then(|| value - 1));
-        if runtime::spin(|| value.fetch_update(Acquire, Relaxed, take).is_ok())
-            || value.fetch_sub(1, Acquire) > 0
-        {
-            return self.took_permit();
+    #[cold]
+    #[inline(never)]
+    fn signal_observed(&self) -> bool {
+        self.extras.publish(Key::Main);
+        self.signal()
+    }
+
+    /// Gives a waiter the permit of a signal that found the value at `before`.
+    #[cold]
+    #[inline(never)]
+    fn promise(&self, before: i64) -> bool {
+        if before == i64::MAX {
+            misuse("dispatch_semaphore_signal", "the count overflows", self);
         }
-        self.collect(deadline)
+        self.promised.fetch_add(1, Release);
+        self.promised.wake_one();
+        true
+    }
+
+    /// Takes a free permit, or else calls `otherwise` as a counted waiter.
+    #[inline]
+    fn take(&self, otherwise: impl FnOnce(&Self) -> bool) -> bool {
+        // A subtraction is half the price of a load and an exchange, and usually there is a permit.
+        let has_permit = self.value.fetch_sub(1, Acquire) > 0;
+        has_permit && !sanitizer::is_present() || self.finish_taking(has_permit, otherwise)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn finish_taking(&self, has_permit: bool, otherwise: impl FnOnce(&Self) -> bool) -> bool {
+        let has_permit = has_permit || otherwise(self);
+        if has_permit {
+            self.extras.follow(Key::Main);
+        }
+        has_permit
+    }
+
+    /// Stops being a counted waiter, and says whether that took a permit which had been promised.
+    fn reclaim(&self) -> bool {
+        !self.withdraw() && self.collect(Some(Clock::Monotonic.after(Duration::ZERO)))
+    }
+
+    fn wait(&self, deadline: Option<Deadline>) -> bool {
+        // While it spins, it is not counted, and so costs a signaller no system call.
+        let (value, take) = (&self.value, |value: i64| (value > 0).then(|| value - 1));
+        runtime::spin(|| value.fetch_update(Acquire, Relaxed, take).is_ok())
+            || value.fetch_sub(1, Acquire) > 0
+            || self.collect(deadline)
     }
 
     /// Stops counting the caller as a waiter, unless every waiter has been promised a permit.
     fn withdraw(&self) -> bool {
         let one_less = |value: i64| (value < 0).then(|| value + 1);
-        (self.0.value.fetch_update(Relaxed, Relaxed, one_less)).is_ok()
+        (self.value.fetch_update(Relaxed, Relaxed, one_less)).is_ok()
     }
 
     /// Sleeps, as a counted waiter, until a permit is promised.
     fn collect(&self, mut deadline: Option<Deadline>) -> bool {
-        let promised = &self.0.promised;
+        let promised = &self.promised;
         while promised
             .fetch_update(Acquire, Relaxed, |count| count.checked_sub(1))
             .is_err()
@@ -143,13 +183,6 @@ impl Semaphore {
                 deadline = Some(Clock::Monotonic.after(OVERTIME));
             }
         }
-        self.took_permit()
-    }
-
-    /// What a wait that succeeds returns.
-    #[inline]
-    fn took_permit(&self) -> bool {
-        self.0.extras.follow(Key::Main);
         true
     }
 }
@@ -162,7 +195,13 @@ impl Drop for Permit {
 
 impl fmt::Display for Semaphore {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "semaphore {:p}", self.0.heap_ptr())
+        self.0.fmt(out)
+    }
+}
+
+impl fmt::Display for Inner {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "semaphore {:p}", self.header.handle())
     }
 }
 

@@ -51,7 +51,7 @@ pub mod runtime {
     pub use crate::monitor::pause_sizing;
     pub use crate::pool::{EventSource, has_waiting_jobs, resubmit, set_event_source, submit};
     pub use crate::status::{idle_threads, status, threads};
-    pub use crate::trace::{Span, is_observed, observed};
+    pub use crate::trace::{Span, is_known_unobserved, is_observed, observed};
     pub use crate::wait::{Latch, sleep, spin};
     pub use crate::worker::{announce_held, checkpoint, current_band, set_activity};
 }

@@ -74,7 +74,6 @@ impl Pool {
     }
 
     #[inline]
-    #[cfg_attr(loom, allow(dead_code))]
     pub(crate) fn inject(&'static self, band: Band, job: Job) {
         self.injectors[band.index()].push(job);
         self.announce(Needs::of(band));
@@ -151,17 +150,18 @@ impl Pool {
 }
 
 /// Queues `job` in `band`. Work that a worker submits stays with it unless another is idle.
-#[inline]
+#[inline(always)]
 pub fn submit(band: Band, job: Job) {
-    Worker::with_current(|worker| match worker {
+    // SAFETY: the reference does not outlive this call.
+    match unsafe { Worker::current() } {
         Some(worker) => worker.submit(band, job),
         None => resubmit(band, job),
-    });
+    }
 }
 
 /// Queues `job` behind everything that is waiting in `band`, for work that has had its turn.
 #[cfg(not(loom))]
-#[inline]
+#[inline(never)]
 pub fn resubmit(band: Band, job: Job) {
     Pool::get().inject(band, job);
 }

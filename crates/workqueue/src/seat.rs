@@ -9,8 +9,9 @@ use trainshed_linux::futex::Futex;
 use trainshed_linux::sync::Mutex;
 use trainshed_linux::thread::CpuClock;
 
-use crate::band::{Band, Needs};
+use crate::band::Band;
 use crate::deque::{Deque, Stealer};
+use crate::job::Slot;
 
 pub(crate) type Deques = [Deque; Band::COUNT];
 
@@ -63,10 +64,10 @@ pub(crate) struct Vitals {
     /// Odd inside a job. Grows at each job boundary and checkpoint.
     pub(crate) progress: AtomicU64,
     pub(crate) overcommit_jobs: AtomicU64,
-    /// A serial number, above the needs that the worker has not announced.
-    pub(crate) hand_off: AtomicU64,
-    /// The monitor had to announce a hand-off, so the worker should not keep the next one quiet.
-    pub(crate) distrusted: AtomicBool,
+    /// A job that the worker means to run next, and has not announced.
+    pub(crate) kept: Slot,
+    /// How many jobs have been in that slot.
+    pub(crate) hand_offs: AtomicU64,
     /// Set by the monitor while work is waiting, and cleared at the worker's next opportunity.
     pub(crate) nudged: AtomicBool,
     /// For reports: the index of the current job's band, or the address of what it serves.
@@ -74,12 +75,6 @@ pub(crate) struct Vitals {
 }
 
 impl Vitals {
-    pub(crate) const HAND_OFF_SERIAL: u64 = 1 << 16;
-
-    pub(crate) fn unannounced(hand_off: u64) -> Needs {
-        Needs((hand_off % Self::HAND_OFF_SERIAL) as u32)
-    }
-
     #[inline]
     pub(crate) fn role(&self) -> Role {
         Role::ALL[usize::from(self.role.load(Relaxed))]
@@ -117,7 +112,8 @@ impl Seat {
     }
 
     pub(crate) fn backlog(&self) -> usize {
-        self.stealers.iter().map(Stealer::len).sum()
+        let kept = usize::from(!self.vitals.kept.is_empty());
+        kept + self.stealers.iter().map(Stealer::len).sum::<usize>()
     }
 }
 

@@ -11,7 +11,7 @@ use std::fmt;
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
-use std::sync::atomic::{AtomicU16, AtomicU32};
+use std::sync::atomic::{AtomicU16, AtomicU32, AtomicUsize};
 
 use trainshed_linux::{fork, report};
 use triomphe::Arc;
@@ -65,6 +65,11 @@ impl Header {
     #[inline]
     pub(crate) fn is_inherited(&self) -> bool {
         self.generation.load(Relaxed) != fork::generation() as u16
+    }
+
+    /// The address that C knows the object by. It is only for showing.
+    pub(crate) fn handle(&self) -> *const Self {
+        std::ptr::from_ref(self).wrapping_byte_sub(HEADER_OFFSET)
     }
 
     pub(crate) fn adopt(&self) {
@@ -176,12 +181,14 @@ impl Handle {
     /// The object, if it is a `T`, without a reference of its own.
     ///
     /// # Safety
-    /// The object stays alive while the result is in use.
+    /// The object stays alive while the result is in use. A word of zero may stand in its place.
     #[inline]
     pub unsafe fn borrow<T: Object>(self) -> Option<ManuallyDrop<T>> {
-        // SAFETY: the kind says what the `Arc` holds, and the result is never dropped.
+        // SAFETY: the first word is an `Arc`'s count, or zero with nothing behind it. The kind says
+        // what the `Arc` holds, and the result is never dropped.
         unsafe {
-            (self.header().kind.load(Relaxed) == T::KIND as u16).then(|| {
+            let is_object = self.0.cast::<AtomicUsize>().as_ref().load(Relaxed) != 0;
+            (is_object && self.header().kind.load(Relaxed) == T::KIND as u16).then(|| {
                 let inner = self.0.byte_add(HEADER_OFFSET).cast().as_ptr();
                 ManuallyDrop::new(T::from_arc(Arc::from_raw(inner)))
             })

@@ -1,7 +1,5 @@
 //! Submitting items, and moving a queue on to its next ones.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use trainshed_workqueue::runtime::{self, Job};
 
 use super::inner::Flavor;
@@ -48,7 +46,7 @@ impl Entry {
 
 /// The ownership of a queue, with a reference that outlasts any item that releases the client's.
 #[must_use]
-pub(super) struct Owner(Queue);
+pub(super) struct Owner(pub(super) Queue);
 
 impl Queue {
     /// Queues `job`. Once it is queued it may free the queue, so `self` is not used afterwards.
@@ -61,32 +59,15 @@ impl Queue {
     }
 
     fn submit_to_list(&self, access: Access, job: Job) {
-        let access = self.access(access);
+        let access = self.0.access(access);
         if !self.try_enter(access) {
             return self.enqueue(Entry::Item(access), job);
         }
         if access == Access::Shared {
             return self.clone().start_shared(job);
         }
-        self.0
-            .started
-            .store(self.0.started.load(Relaxed).wrapping_sub(1), Relaxed);
-        // SAFETY: `try_enter` made this thread the owner.
-        unsafe {
-            self.0
-                .with_outbox(|outbox| outbox.push_front(job, Entry::Item(access).tag()))
-        };
-        Owner(self.clone()).schedule(runtime::submit);
-    }
-
-    /// What `wanted` comes to on this queue: on a serial one, every item is a barrier.
-    #[inline]
-    pub(super) fn access(&self, wanted: Access) -> Access {
-        if self.0.width.load(Relaxed) == 1 {
-            Access::Exclusive
-        } else {
-            wanted
-        }
+        self.0.count_unlisted();
+        Owner(self.clone()).schedule_with(job);
     }
 
     /// Becomes the owner or a reader, if that overtakes nothing.
@@ -95,12 +76,10 @@ impl Queue {
         if self.0.header.is_inherited() {
             self.adopt();
         }
-        // Items that have left the inbox show in the state, so the inbox is read first.
-        self.0.inbox.is_empty()
-            && match access {
-                Access::Exclusive => self.0.state.try_own(),
-                Access::Shared => self.0.state.try_share(self.0.width()),
-            }
+        match access {
+            Access::Exclusive => self.0.try_own(),
+            Access::Shared => self.0.try_share(),
+        }
     }
 
     /// A queue that another thread held at a fork would never move again in the child.
@@ -121,8 +100,9 @@ impl Queue {
         self.0.header.adopt();
     }
 
+    #[inline(never)]
     pub(super) fn enqueue(&self, entry: Entry, job: Job) {
-        self.0.submitted.fetch_add(1, Relaxed);
+        self.0.count_listed();
         if let Some(queue) = self.0.inbox.push(job, entry.tag(), || self.clone())
             && queue.0.state.wake() == Duty::Advance
         {
@@ -161,6 +141,7 @@ impl Queue {
     }
 
     /// Sends a concurrent item, for which a reader has been counted, to the target.
+    #[inline(never)]
     pub(super) fn start_shared(self, job: Job) {
         // SAFETY: the item shares the queue.
         let (target, band) = (unsafe { self.0.target() }.cloned(), self.0.band());
@@ -200,6 +181,15 @@ enum Pause {
     Reschedule,
 }
 
+/// Where in the pool a drain goes.
+#[derive(Clone, Copy)]
+enum Place {
+    /// Where any new job of this thread's would.
+    Next,
+    /// Behind all that is waiting, because the queue has had its turn.
+    Last,
+}
+
 impl Owner {
     /// Starts what can start from here, and schedules a drain for the rest.
     #[inline(never)]
@@ -211,29 +201,61 @@ impl Owner {
                     if self
                         .peek()
                         .is_none_or(|entry| entry != Entry::Item(Access::Shared)) => {}
-                Pause::AtItem | Pause::Reschedule => return self.schedule(runtime::submit),
+                Pause::AtItem | Pause::Reschedule => return self.schedule(Place::Next),
             }
         }
     }
 
-    fn schedule(self, submit: fn(runtime::Band, Job)) {
-        let inner = &self.0.0;
+    /// Schedules a drain that starts with the exclusive item `job`.
+    #[inline(never)]
+    pub(super) fn schedule_with(self, job: Job) {
+        let tag = Entry::Item(Access::Exclusive).tag();
         // SAFETY: this is the owner.
-        let (target, band, flavor) = (
-            unsafe { inner.target() }.cloned(),
-            inner.band(),
-            inner.flavor,
-        );
-        inner.holder.store(0, Relaxed);
-        let job = Job::new(move || self.drain());
-        match target {
-            Some(target) => depth::descend(|| target.submit(Access::Shared, job)),
-            None if flavor == Flavor::Main => main::post(job),
-            None => submit(band, job),
+        unsafe { self.0.0.with_outbox(|outbox| outbox.push_front(job, tag)) };
+        self.schedule(Place::Next);
+    }
+
+    /// Submits a drain to the target.
+    #[inline(always)]
+    fn schedule(self, place: Place) {
+        let inner = &*self.0.0;
+        inner.clear_holder();
+        // SAFETY: this is the owner.
+        if inner.flavor == Flavor::Main || unsafe { inner.target() }.is_some() {
+            return self.schedule_off_the_pool();
+        }
+        let (band, drain) = (inner.band(), self.into_drain());
+        match place {
+            Place::Next => runtime::submit(band, drain),
+            Place::Last => runtime::resubmit(band, drain),
         }
     }
 
+    #[inline(never)]
+    fn schedule_off_the_pool(self) {
+        // SAFETY: this is the owner.
+        let (target, drain) = (unsafe { self.0.0.target() }.cloned(), self.into_drain());
+        match target {
+            Some(target) => depth::descend(|| target.submit(Access::Shared, drain)),
+            None => main::post(drain),
+        }
+    }
+
+    #[inline(always)]
+    fn into_drain(self) -> Job {
+        Job::new(move || self.drain())
+    }
+
+    /// Goes on after an item that ran on the pool without a drain.
+    #[inline(never)]
+    pub(super) fn drain_the_rest(self) {
+        // Should the checkpoint say to make way, the drain hears that too.
+        runtime::checkpoint();
+        self.drain();
+    }
+
     /// Runs items on the target's thread, until there are none or it is another's turn.
+    #[inline(always)]
     fn drain(self) {
         let inner = &self.0.0;
         let mut budget = match inner.flavor {
@@ -258,13 +280,24 @@ impl Owner {
         // SAFETY: user code runs in this frame only while this is the owner.
         match unsafe { frame::serve(&self.0, Access::Exclusive, run_items) } {
             Pause::Done => {}
-            _ => self.schedule(runtime::resubmit),
+            _ => self.schedule(Place::Last),
         }
     }
 
     /// Starts everything up to the next exclusive item, or gives up the queue.
-    #[inline]
+    #[inline(always)]
     fn start_others(&self) -> Pause {
+        let state = &self.0.0.state;
+        match self.peek() {
+            None if state.try_release() => Pause::Done,
+            Some(Entry::Item(Access::Exclusive)) if state.load().is_clear() => Pause::AtItem,
+            _ => self.start_each(),
+        }
+    }
+
+    /// The general case of `start_others`.
+    #[inline(never)]
+    fn start_each(&self) -> Pause {
         let (queue, state) = (&self.0, &self.0.0.state);
         for _ in 0..TURN {
             let Some(entry) = self.peek() else {
@@ -312,7 +345,7 @@ impl Owner {
         Pause::Reschedule
     }
 
-    #[inline]
+    #[inline(always)]
     fn peek(&self) -> Option<Entry> {
         let inner = &self.0.0;
         let refill = |outbox: &mut runtime::Batch| {
@@ -328,9 +361,7 @@ impl Owner {
     #[inline]
     fn pop(&self) -> Job {
         let inner = &self.0.0;
-        inner
-            .started
-            .store(inner.started.load(Relaxed).wrapping_add(1), Relaxed);
+        inner.count_started();
         // SAFETY: this is the owner.
         unsafe { inner.with_outbox(runtime::Batch::pop) }.expect("the owner has peeked")
     }

@@ -15,6 +15,9 @@ use super::{Access, Queue};
 use crate::object::{Context, Object};
 use crate::{Qos, depth};
 
+/// No thread's id, and no queue's holder.
+const UNKNOWN_ID: i32 = -1;
+
 struct Frame<'a> {
     queue: &'a Queue,
     access: Access,
@@ -28,7 +31,8 @@ pub(crate) struct Stack(*const Frame<'static>);
 // SAFETY: frames never change, and hold only shared references to queues.
 unsafe impl Send for Stack {}
 
-struct Thread {
+/// It is not `Sync`, so a reference stays on its own thread.
+pub(super) struct Thread {
     stack: Cell<Stack>,
     id: Cell<i32>,
     /// Whether this is the main thread, and the fork generation in which that was found out.
@@ -39,22 +43,56 @@ trainshed_linux::sync::thread_local! {
     static THREAD: Thread = const {
         Thread {
             stack: Cell::new(Stack(ptr::null())),
-            id: Cell::new(0),
+            id: Cell::new(UNKNOWN_ID),
             is_main: Cell::new(None),
         }
     };
 }
 
 impl Thread {
-    #[inline]
-    fn id(&self) -> i32 {
-        if self.id.get() == 0 {
-            self.id.set(thread::id());
+    #[inline(always)]
+    pub(super) fn current() -> &'static Self {
+        // SAFETY: the value has no destructor, so it lasts as long as the thread that can reach it.
+        unsafe { &*THREAD.with(ptr::from_ref) }
+    }
+
+    /// # Safety
+    /// As for [`enter`].
+    #[inline(always)]
+    pub(super) unsafe fn enter<R>(
+        &self,
+        queue: &Queue,
+        access: Access,
+        body: impl FnOnce() -> R,
+    ) -> R {
+        // A store beside the state word would delay the atomic operation that ends the hold.
+        if access == Access::Exclusive && queue.0.holder.load(Relaxed) != self.id.get() {
+            queue.0.holder.store(self.id(), Relaxed);
         }
-        self.id.get()
+        let outer = self.stack.get();
+        let frame = Frame {
+            queue,
+            access,
+            outer,
+        };
+        self.with_stack(Stack(ptr::from_ref(&frame).cast()), body)
     }
 
     #[inline]
+    fn id(&self) -> i32 {
+        match self.id.get() {
+            UNKNOWN_ID => self.learn_id(),
+            id => id,
+        }
+    }
+
+    #[cold]
+    fn learn_id(&self) -> i32 {
+        self.id.set(thread::id());
+        self.id.get()
+    }
+
+    #[inline(always)]
     fn with_stack<R>(&self, stack: Stack, body: impl FnOnce() -> R) -> R {
         struct Restore<'a>(&'a Thread, Stack);
         impl Drop for Restore<'_> {
@@ -70,7 +108,7 @@ impl Thread {
 
 /// The thread's id, for reports. After a fork it may be that of the parent's thread.
 pub(crate) fn thread_id() -> i32 {
-    THREAD.with(Thread::id)
+    Thread::current().id()
 }
 
 pub(crate) fn is_main_thread() -> bool {
@@ -89,42 +127,40 @@ pub(crate) fn is_main_thread() -> bool {
 ///
 /// # Safety
 /// Whenever `body` runs user code, the thread holds `queue` and every queue above it.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn enter<R>(queue: &Queue, access: Access, body: impl FnOnce() -> R) -> R {
-    THREAD.with(|thread| {
-        if access == Access::Exclusive {
-            queue.0.holder.store(thread.id(), Relaxed);
-        }
-        let outer = thread.stack.get();
-        let frame = Frame {
-            queue,
-            access,
-            outer,
-        };
-        thread.with_stack(Stack(ptr::from_ref(&frame).cast()), body)
-    })
+    // SAFETY: guaranteed by the caller.
+    unsafe { Thread::current().enter(queue, access, body) }
 }
 
 /// Like [`enter`], for asynchronous items, which nest as deep as the hierarchy of targets.
 ///
 /// # Safety
 /// As for [`enter`].
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn serve<R>(queue: &Queue, access: Access, body: impl FnOnce() -> R) -> R {
     runtime::set_activity(queue.address());
     // SAFETY: guaranteed by the caller, which may therefore read the target.
     unsafe {
         match queue.0.target() {
             None => enter(queue, access, body),
-            Some(_) => {
-                let result = depth::descend(|| enter(queue, access, body));
-                // The target may go on with items of its own.
-                if let Some((target, _)) = Stack::current().holds().next() {
-                    runtime::set_activity(target.address());
-                }
-                result
-            }
+            Some(_) => serve_nested(queue, access, body),
         }
+    }
+}
+
+/// # Safety
+/// As for [`enter`].
+#[inline(never)]
+unsafe fn serve_nested<R>(queue: &Queue, access: Access, body: impl FnOnce() -> R) -> R {
+    // SAFETY: guaranteed by the caller, and the frames are this thread's own.
+    unsafe {
+        let result = depth::descend(|| enter(queue, access, body));
+        // The target may go on with items of its own.
+        if let Some((target, _)) = Stack::current().holds().next() {
+            runtime::set_activity(target.address());
+        }
+        result
     }
 }
 

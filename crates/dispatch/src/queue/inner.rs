@@ -10,7 +10,7 @@ use triomphe::Arc;
 
 use super::label::Label;
 use super::state::State;
-use super::{Builder, Queue};
+use super::{Access, Builder, Queue};
 use crate::object::{Extras, Header, Kind, Object, misuse};
 use crate::registry::{Listed, Registry, Slot};
 use crate::{Qos, depth};
@@ -35,7 +35,7 @@ pub struct Inner {
     pub(super) header: Header,
     pub(super) inbox: Inbox,
     /// With `started`, gives the backlog. Both wrap.
-    pub(super) submitted: AtomicU32,
+    submitted: AtomicU32,
     pub(super) width: AtomicU16,
     pub(crate) flavor: Flavor,
     /// The index of the band that runs the queue when `target` is `None`. It is guarded like that.
@@ -55,7 +55,7 @@ pub struct Inner {
     pub(super) state: State,
     /// Items taken from the inbox and not yet started. It belongs to the owner.
     outbox: UnsafeCell<Batch>,
-    pub(super) started: AtomicU32,
+    started: AtomicU32,
     /// For reports: the thread that owns the queue, or zero while a drain is scheduled.
     pub(super) holder: AtomicI32,
 }
@@ -111,6 +111,55 @@ impl Inner {
             UNLIMITED => u64::MAX,
             width => width.into(),
         }
+    }
+
+    /// What `wanted` comes to on this queue: on a serial one, every item is a barrier.
+    #[inline]
+    pub(super) fn access(&self, wanted: Access) -> Access {
+        if self.width.load(Relaxed) == 1 {
+            Access::Exclusive
+        } else {
+            wanted
+        }
+    }
+
+    /// Becomes the owner, if that overtakes nothing.
+    #[inline]
+    pub(super) fn try_own(&self) -> bool {
+        // Items that have left the inbox show in the state, so the inbox is read first.
+        self.inbox.is_empty() && self.state.try_own()
+    }
+
+    /// Becomes a reader, on the same terms.
+    #[inline]
+    pub(super) fn try_share(&self) -> bool {
+        self.inbox.is_empty() && self.state.try_share(self.width())
+    }
+
+    /// Notes that a drain is scheduled, so no thread is on the queue.
+    #[inline]
+    pub(super) fn clear_holder(&self) {
+        self.holder.store(0, Relaxed);
+    }
+
+    /// Adds an item for the inbox to the backlog.
+    #[inline]
+    pub(super) fn count_listed(&self) {
+        self.submitted.fetch_add(1, Relaxed);
+    }
+
+    /// Adds an item of the owner's to the backlog, without an atomic operation.
+    #[inline]
+    pub(super) fn count_unlisted(&self) {
+        let started = self.started.load(Relaxed);
+        self.started.store(started.wrapping_sub(1), Relaxed);
+    }
+
+    /// Takes an item off the backlog. Only the owner does.
+    #[inline]
+    pub(super) fn count_started(&self) {
+        let started = self.started.load(Relaxed);
+        self.started.store(started.wrapping_add(1), Relaxed);
     }
 
     /// How many items wait in the queue's own list.

@@ -5,6 +5,7 @@ mod builder;
 pub(crate) mod deadlock;
 pub(crate) mod frame;
 mod global;
+mod idle;
 pub(crate) mod inner;
 mod label;
 mod main;
@@ -92,12 +93,6 @@ impl Queue {
     #[inline]
     pub fn spawn_barrier(&self, item: impl FnOnce() + Send + 'static) {
         self.spawn_as(Access::Exclusive, item);
-    }
-
-    #[doc(hidden)]
-    #[inline]
-    pub fn spawn_as(&self, access: Access, item: impl FnOnce() + Send + 'static) {
-        self.spawn_job(access, Job::new(item));
     }
 
     #[inline]

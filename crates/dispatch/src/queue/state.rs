@@ -55,6 +55,12 @@ impl Snapshot {
         self.0 & STALLED != 0
     }
 
+    /// Whether nothing keeps the owner from running an exclusive item.
+    #[inline]
+    pub(crate) fn is_clear(self) -> bool {
+        self.0 & !(OWNED | PENDING) == 0
+    }
+
     /// Turns pending items into ownership, if nothing stands in the way.
     fn claimed(self) -> Self {
         let is_free = self.0 & (OWNED | PENDING | STALLED) == PENDING && !self.is_stopped();

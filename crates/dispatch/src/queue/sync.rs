@@ -25,9 +25,12 @@ impl Drop for Hold<'_> {
 }
 
 impl Queue {
-    #[doc(hidden)]
-    #[inline]
-    pub fn sync_as<R: Send>(&self, access: Access, item: impl FnOnce() -> R + Send) -> R {
+    #[inline(never)]
+    pub(super) fn sync_in_turn<R: Send>(
+        &self,
+        access: Access,
+        item: impl FnOnce() -> R + Send,
+    ) -> R {
         if self.0.flavor != Flavor::Private || runtime::is_observed() {
             return self.run_slowly(access, None, item);
         }
@@ -43,7 +46,7 @@ impl Queue {
 
     /// The general case, in which the thread may already have `held` the queue itself.
     #[inline(never)]
-    fn run_slowly<R: Send>(
+    pub(super) fn run_slowly<R: Send>(
         &self,
         access: Access,
         held: Option<Access>,
@@ -57,7 +60,7 @@ impl Queue {
                 None => item.take().map(|item| item()),
             };
             // SAFETY: `climb` calls this with the whole hierarchy held.
-            result = unsafe { frame::enter(self, self.access(access), item) };
+            result = unsafe { frame::enter(self, self.0.access(access), item) };
         };
         match held {
             // SAFETY: the caller holds the queue.
@@ -94,7 +97,7 @@ impl Queue {
 
     #[inline]
     fn hold(&self, wanted: Access) -> Hold<'_> {
-        let access = self.access(wanted);
+        let access = self.0.access(wanted);
         if !self.try_enter(access) {
             self.wait_in_line(access, call_name(wanted));
         }

@@ -38,16 +38,16 @@ impl Vigilance {
 pub(crate) struct Alarm(Futex);
 
 impl Alarm {
-    /// Wakes the monitor unless it is at least as vigilant as `wanted`, and says whether it did.
-    /// The reason for ringing was written by a `SeqCst` operation, or before such a fence.
+    /// Whether a caller that needs `wanted` has to ring. Its reason was written by a `SeqCst`
+    /// operation, or before such a fence.
     #[inline]
-    pub(crate) fn ring(&self, wanted: Vigilance) -> bool {
-        let too_slow = self.0.load(SeqCst) < wanted as u32;
-        if too_slow {
-            self.0.swap(Vigilance::Roused as u32, SeqCst);
-            self.0.wake_one();
-        }
-        too_slow
+    pub(crate) fn is_slower_than(&self, wanted: Vigilance) -> bool {
+        self.0.load(SeqCst) < wanted as u32
+    }
+
+    pub(crate) fn ring(&self) {
+        self.0.swap(Vigilance::Roused as u32, SeqCst);
+        self.0.wake_one();
     }
 
     /// Lets the next ring through, for when there turned out to be no monitor to hear this one.

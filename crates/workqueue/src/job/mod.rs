@@ -2,6 +2,7 @@
 
 mod list;
 mod pages;
+mod slot;
 
 use std::mem::{self, ManuallyDrop};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -14,6 +15,7 @@ pub use list::{Batch, Inbox};
 #[cfg(loom)]
 pub use pages::start_new_page;
 pub(crate) use pages::{has_surplus, return_surplus};
+pub(crate) use slot::Slot;
 
 /// Closures up to this size are stored in the job itself.
 const INLINE_BYTES: usize = 240;

@@ -21,7 +21,7 @@ use crate::capacity::Capacity;
 use crate::demand::{Alarm, Vigilance};
 use crate::pool::Pool;
 use crate::roster::{Order, Poller};
-use crate::seat::{Role, Vitals};
+use crate::seat::Role;
 use crate::{job, trace};
 use policy::{Observation, Plan};
 use survey::Survey;
@@ -88,9 +88,18 @@ impl Monitor {
 }
 
 impl Pool {
+    /// Wakes the monitor unless it is at least as vigilant as `wanted`.
     #[inline]
     pub(crate) fn ring_monitor(&'static self, wanted: Vigilance) {
-        if self.monitor.alarm.ring(wanted) && !self.monitor.is_running() {
+        if self.monitor.alarm.is_slower_than(wanted) {
+            self.rouse_monitor();
+        }
+    }
+
+    #[cold]
+    fn rouse_monitor(&'static self) {
+        self.monitor.alarm.ring();
+        if !self.monitor.is_running() {
             self.start_monitor();
         }
     }
@@ -192,11 +201,10 @@ impl Watch {
     fn required(&self, has_deadline: bool) -> Vigilance {
         let pool = self.pool;
         let list = pool.roster.lock();
-        let holds_job = |vitals: &Vitals| Vitals::unannounced(vitals.hand_off.load(Relaxed)).any();
         if !list.hires.is_empty() {
             Vigilance::Roused
         } else if pool.events.get().is_some() && list.poller == Poller::Nobody
-            || pool.seats.iter().any(|seat| holds_job(&seat.vitals))
+            || pool.seats.iter().any(|seat| !seat.vitals.kept.is_empty())
         {
             Vigilance::Alert
         } else if !has_deadline && has_chores() {
@@ -239,24 +247,20 @@ impl Watch {
         }
     }
 
-    /// Announces jobs that are held for too long, and says whether workers are holding any.
+    /// Takes away jobs that are kept for too long, and says whether workers are keeping any.
     fn cover_hand_offs(&mut self) -> bool {
         let mut sum: u64 = 0;
         for vitals in self.pool.seats.iter().map(|seat| &seat.vitals) {
-            let hand_off = vitals.hand_off.load(Acquire);
-            let needs = Vitals::unannounced(hand_off);
-            let cleared = hand_off - u64::from(needs.0);
-            sum = sum.wrapping_add(cleared);
-            if needs.any() {
-                spin::pause(SLOW_HAND_OFF);
-                if vitals
-                    .hand_off
-                    .compare_exchange(hand_off, cleared, Relaxed, Relaxed)
-                    .is_ok()
-                {
-                    vitals.distrusted.store(true, Relaxed);
-                    self.pool.announce(needs);
-                }
+            let hand_offs = vitals.hand_offs.load(Relaxed);
+            sum = sum.wrapping_add(hand_offs);
+            if vitals.kept.is_empty() {
+                continue;
+            }
+            spin::pause(SLOW_HAND_OFF);
+            if vitals.hand_offs.load(Relaxed) == hand_offs
+                && let Some((band, job)) = vitals.kept.take()
+            {
+                self.pool.inject(band, job);
             }
         }
         std::mem::replace(&mut self.hand_offs, sum) != sum

@@ -36,7 +36,13 @@ pub fn is_observed() -> bool {
     fn has_observer() -> bool {
         recorder().is_some() || sanitizer::is_present()
     }
-    !UNOBSERVED.load(Relaxed) && has_observer()
+    !is_known_unobserved() && has_observer()
+}
+
+/// Whether an earlier call of [`is_observed`] has said no.
+#[inline]
+pub fn is_known_unobserved() -> bool {
+    UNOBSERVED.load(Relaxed)
 }
 
 /// `job`, made to record itself under the name of its `queue`, and to come after its submitter.

@@ -82,12 +82,14 @@ impl Worker {
     }
 
     /// Has what the worker submits between jobs go to the line.
+    #[inline]
     pub(super) fn surface(&self) {
         self.dive.allowance.set(0);
     }
 }
 
 /// Thieves start at the bottom, so if some of the top `count` are gone, nothing is left below.
+#[inline(never)]
 fn reverse_top(deque: &Deque, count: usize) {
     let mut youngest_first = [const { None }; MOST_SIBLINGS];
     youngest_first[..count].fill_with(|| deque.stack.pop());

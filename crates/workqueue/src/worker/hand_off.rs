@@ -2,19 +2,18 @@
 //!
 //! It goes to the worker's own deque, where others can steal it. Announcing it wakes a sleeper,
 //! which is wasted if the submitter is about to finish and take the job itself, as in a chain of
-//! messages between queues. A worker that has lately taken its jobs back therefore *holds* a lone
-//! job: it tells only the monitor, which announces the job if the worker turns out to be slow.
+//! messages between queues. A worker that has lately taken its jobs back therefore *keeps* a lone
+//! job in a slot and tells only the monitor, which takes it away if the worker turns out to be slow.
 
 use std::cell::Cell;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::Worker;
 use crate::band::{Band, Needs};
 use crate::demand::Vigilance;
 use crate::job::Job;
-use crate::seat::Vitals;
+use crate::seat::bump;
 
-/// The credit at which a worker starts to hold jobs. Each job taken back earns one.
+/// The credit at which a worker starts to keep jobs. Each job taken back earns one.
 const TRUSTED: i32 = 16;
 /// The cost of a job that another worker reached first.
 const STOLEN: i32 = 2;
@@ -23,38 +22,56 @@ const DISTRUSTED: i32 = -256;
 
 #[derive(Default)]
 pub(super) struct State {
-    /// The bands of jobs that are queued but not announced.
+    /// The bands of jobs that are in the worker's deques but not announced.
     held: Cell<u32>,
-    /// Whether the current job has submitted a lone job, held or not.
+    /// The band of the job that the worker has put in its slot.
+    kept: Cell<Option<Band>>,
+    /// Whether the current job has put a lone job in a deque.
     offered: Cell<bool>,
     credit: Cell<i32>,
-    serial: Cell<u64>,
     /// While the worker is in the event source: how many jobs that has produced.
     pub(super) harvest: Cell<Option<usize>>,
 }
 
 impl Worker {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn submit(&self, band: Band, job: Job) {
-        let (state, deque) = (&self.hand_off, &self.deques[band.index()]);
-        let is_alone = deque.is_empty() && state.held.get() == 0;
+        let (state, vitals) = (&self.hand_off, &self.seat.vitals);
+        if state.credit.get() < TRUSTED || !self.is_alone_in(band) {
+            return self.share(band, job);
+        }
+        self.surface();
+        state.kept.set(Some(band));
+        bump(&vitals.hand_offs, 1);
+        // The monitor announces its vigilance and then reads the slots; this is the reverse.
+        vitals.kept.put(band, job);
+        self.pool.ring_monitor(Vigilance::Alert);
+    }
+
+    /// Whether a job submitted now would be the only one that the worker has to see to.
+    #[inline(always)]
+    fn is_alone_in(&self, band: Band) -> bool {
+        let state = &self.hand_off;
+        !self.is_holding() && state.harvest.get().is_none() && self.deques[band.index()].is_empty()
+    }
+
+    #[inline]
+    fn is_holding(&self) -> bool {
+        self.hand_off.held.get() != 0 || self.hand_off.kept.get().is_some()
+    }
+
+    #[inline(never)]
+    fn share(&self, band: Band, job: Job) {
+        let state = &self.hand_off;
+        let is_alone = self.is_alone_in(band);
+        self.empty_slot();
         self.push(band, job);
         self.hold(band);
         if let Some(count) = state.harvest.get() {
             return state.harvest.set(Some(count + 1));
         }
         state.offered.set(is_alone);
-        if is_alone && state.credit.get() >= TRUSTED && self.pool.monitor.is_running() {
-            state
-                .serial
-                .set(state.serial.get().wrapping_add(Vitals::HAND_OFF_SERIAL));
-            // The monitor announces its vigilance and then reads the hand-offs; this is the reverse.
-            let hand_off = state.serial.get() | u64::from(state.held.get());
-            self.seat.vitals.hand_off.swap(hand_off, SeqCst);
-            self.pool.ring_monitor(Vigilance::Alert);
-        } else {
-            self.announce_held();
-        }
+        self.pool.announce(self.take_held());
     }
 
     /// Notes that `band` has jobs which the worker is yet to announce or run.
@@ -66,36 +83,59 @@ impl Worker {
 
     #[inline]
     pub(super) fn announce_held(&self) {
+        if self.is_holding() {
+            self.announce_all();
+        }
+    }
+
+    #[inline(never)]
+    fn announce_all(&self) {
         let held = self.take_held();
         if held.any() {
             self.pool.announce(held);
         }
     }
 
-    /// The caller runs or announces these before it does anything slow.
+    /// The caller runs or announces the jobs of these bands before it does anything slow.
     #[inline]
     pub(super) fn take_held(&self) -> Needs {
-        let held = Needs(self.hand_off.held.take());
-        if held.any() {
-            self.seat
-                .vitals
-                .hand_off
-                .store(self.hand_off.serial.get(), Relaxed);
+        self.empty_slot();
+        Needs(self.hand_off.held.take())
+    }
+
+    /// The band of the kept job, if that is all that the worker has to see to.
+    #[inline]
+    pub(super) fn kept_band(&self) -> Option<Band> {
+        let state = &self.hand_off;
+        state.kept.get().filter(|_| state.held.get() == 0)
+    }
+
+    /// The kept job, unless the monitor has had to take it.
+    #[inline]
+    pub(super) fn take_back(&self) -> Option<(Band, Job)> {
+        self.hand_off.kept.take()?;
+        let kept = self.seat.vitals.kept.take();
+        if kept.is_none() {
+            self.hand_off.credit.set(DISTRUSTED);
         }
-        held
+        kept
+    }
+
+    #[inline]
+    fn empty_slot(&self) {
+        if let Some((band, job)) = self.take_back() {
+            self.deques[band.index()].line.push(job);
+            self.hold(band);
+            self.hand_off.offered.set(true);
+        }
     }
 
     /// Records whether the worker's next job came from its own deque.
     #[inline]
     pub(super) fn settle_offer(&self, taken_back: bool) {
-        let (credit, distrusted) = (&self.hand_off.credit, &self.seat.vitals.distrusted);
-        if !self.hand_off.offered.take() {
-            return;
-        }
-        if distrusted.load(Relaxed) {
-            distrusted.store(false, Relaxed);
-            credit.set(DISTRUSTED);
-        } else {
+        let credit = &self.hand_off.credit;
+        // Only a monitor can cover for a kept job.
+        if self.hand_off.offered.take() && self.pool.monitor.is_running() {
             let change = if taken_back { 1 } else { -STOLEN };
             credit.set((credit.get() + change).clamp(DISTRUSTED, TRUSTED));
         }

@@ -53,12 +53,21 @@ enum Standing {
 }
 
 impl Worker {
+    /// The worker that this thread is, if any.
+    ///
+    /// # Safety
+    /// The result does not outlive the caller's frame.
+    #[inline(always)]
+    pub(crate) unsafe fn current<'a>() -> Option<&'a Self> {
+        // SAFETY: `live` keeps the pointer set only while the worker is on this thread's stack.
+        unsafe { CURRENT.get().as_ref() }.filter(|worker| !worker.is_orphan())
+    }
+
     /// Calls `body` with the worker that this thread is, if any.
     #[inline]
     pub(crate) fn with_current<R>(body: impl FnOnce(Option<&Self>) -> R) -> R {
-        // SAFETY: `live` keeps the pointer set only while the worker is on this thread's stack.
-        let worker = unsafe { CURRENT.get().as_ref() };
-        body(worker.filter(|worker| !worker.is_orphan()))
+        // SAFETY: `body` cannot keep the reference.
+        body(unsafe { Self::current() })
     }
 
     /// The thread's whole life, starting with `order`.
@@ -190,7 +199,7 @@ impl Worker {
         Standing::Uncounted
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(&self, band: Band, job: Job) {
         let vitals = &self.seat.vitals;
         self.band.set(band);

@@ -33,10 +33,34 @@ pub(super) struct State {
 
 impl Worker {
     /// The next job from the `allowed` bands. Whatever the worker held and does not pick is announced.
-    #[inline]
+    #[inline(always)]
     pub(super) fn pick(&self, allowed: Needs) -> Option<(Band, Job)> {
         let turn = self.pick.turn.get().wrapping_add(1);
         self.pick.turn.set(turn);
+        if let Some(band) = self.kept_band()
+            && self.goes_first(band, allowed, turn)
+            && let Some(kept) = self.take_back()
+        {
+            return Some(kept);
+        }
+        self.search(allowed, turn)
+    }
+
+    /// Whether `search` would go straight to the worker's own deque of `band`.
+    #[inline(always)]
+    fn goes_first(&self, band: Band, allowed: Needs, turn: u32) -> bool {
+        let needs = self.pool.demand.needs().within(Needs::JOBS);
+        if !needs.any() {
+            return allowed.within(Needs::of(band)).any();
+        }
+        let needs = needs.with(Needs::of(band)).within(allowed);
+        !turn.is_multiple_of(LOOK_AROUND)
+            && !turn.is_multiple_of(AGING)
+            && needs.most_urgent(turn) == Some(band)
+    }
+
+    #[inline(never)]
+    fn search(&self, allowed: Needs, turn: u32) -> Option<(Band, Job)> {
         // Bands in which this worker may have jobs that the needs do not cover.
         let mut unannounced = self.take_held();
         let picked = loop {

@@ -1,0 +1,88 @@
+//! The short ways through an idle queue: a lone item needs neither the list nor a drain of its own.
+
+use trainshed_workqueue::runtime::{self, Job};
+
+use super::advance::Owner;
+use super::frame::{self, Thread};
+use super::inner::{Flavor, Inner};
+use super::state::{Duty, State};
+use super::{Access, Queue};
+
+/// A queue that was idle when the thread took it, so its state shows all that has come since.
+struct Hold<'a>(&'a Queue, &'a State);
+
+impl Drop for Hold<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if !self.1.try_release() {
+            self.0.fulfil(Duty::Advance);
+        }
+    }
+}
+
+impl Inner {
+    /// Becomes the owner for an exclusive item, if the queue is idle and nothing else is unusual.
+    #[inline(always)]
+    fn try_own_for(&self, access: Access) -> bool {
+        self.flavor == Flavor::Private
+            && self.access(access) == Access::Exclusive
+            && !self.header.is_inherited()
+            && runtime::is_known_unobserved()
+            && self.try_own()
+    }
+}
+
+impl Queue {
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn sync_as<R: Send>(&self, access: Access, item: impl FnOnce() -> R + Send) -> R {
+        // Loads wait for an atomic operation before them, so these come first.
+        let (inner, thread) = (&*self.0, Thread::current());
+        if !inner.try_own_for(access) {
+            return self.sync_in_turn(access, item);
+        }
+        let _hold = Hold(self, &inner.state);
+        // SAFETY: the thread holds the queue, and with no target there is none above it.
+        unsafe {
+            match inner.target() {
+                None => thread.enter(self, Access::Exclusive, item),
+                Some(_) => self.run_slowly(access, Some(Access::Exclusive), item),
+            }
+        }
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn spawn_as(&self, access: Access, item: impl FnOnce() + Send + 'static) {
+        let inner = &*self.0;
+        if !inner.try_own_for(access) {
+            return self.spawn_job(access, Job::new(item));
+        }
+        inner.count_unlisted();
+        let owner = Owner(self.clone());
+        // SAFETY: this thread is the owner.
+        if unsafe { inner.target() }.is_some() {
+            return owner.schedule_with(Job::new(item));
+        }
+        inner.clear_holder();
+        runtime::submit(inner.band(), Job::new(move || owner.run_first(item)));
+    }
+}
+
+impl Owner {
+    /// Runs the item that found the queue idle, and then whatever has come since.
+    #[inline(always)]
+    fn run_first(self, item: impl FnOnce() + Send + 'static) {
+        let inner = &*self.0.0;
+        if inner.state.load().is_stopped() {
+            return self.schedule_with(Job::new(item));
+        }
+        inner.count_started();
+        runtime::set_activity(self.0.address());
+        // SAFETY: this is the owner, and only an owner can give the queue a target.
+        unsafe { frame::enter(&self.0, Access::Exclusive, || runtime::contain(item)) };
+        if !inner.state.try_release() {
+            self.drain_the_rest();
+        }
+    }
+}
