@@ -34,13 +34,13 @@ impl Spinner {
     /// Looks at `ready` for a short while, or just once, and says whether it came true.
     ///
     /// Between looks it yields, because the thread that it waits for may need this CPU.
+    #[inline]
     pub fn spin(&self, mut ready: impl FnMut() -> bool) -> bool {
-        if ready() {
-            return true;
-        }
-        if cfg!(loom) || !self.pays.get() {
-            return false;
-        }
+        ready() || !cfg!(loom) && self.pays.get() && self.keep_looking(&mut ready)
+    }
+
+    #[inline(never)]
+    fn keep_looking(&self, ready: &mut dyn FnMut() -> bool) -> bool {
         let start = Clock::Monotonic.now();
         let mut now = start;
         while now >= self.shy_until.get() && now - start < LIMIT {
@@ -58,8 +58,14 @@ impl Spinner {
     }
 
     /// Runs `sleep`, and learns from how long it takes.
+    #[inline]
     pub fn sleep<R>(&self, sleep: impl FnOnce() -> R) -> R {
-        let start = Clock::Monotonic.now();
+        self.sleep_since(Clock::Monotonic.now(), sleep)
+    }
+
+    /// The same for a caller that has just read the monotonic clock.
+    #[inline]
+    pub fn sleep_since<R>(&self, start: u64, sleep: impl FnOnce() -> R) -> R {
         let result = sleep();
         self.pays.set(Clock::Monotonic.now() - start < SHORT_SLEEP);
         result

@@ -129,8 +129,14 @@ impl Needs {
         highest.is_some_and(|band| self.0.trailing_zeros() < u32::from(band.0 & !1))
     }
 
+    /// Highest first.
+    #[inline]
     pub(crate) fn bands(self) -> impl Iterator<Item = Band> {
-        Band::all().filter(move |&band| self.within(Self::of(band)).any())
+        let mut rest = self;
+        std::iter::from_fn(move || {
+            rest.highest()
+                .inspect(|&band| rest = rest.without(Self::of(band)))
+        })
     }
 
     /// The highest band under `band`, or failing that the highest of all.

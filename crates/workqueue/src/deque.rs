@@ -37,6 +37,7 @@ impl Stealer {
         self.0.iter().map(|part| part.len()).sum()
     }
 
+    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.0.iter().all(|part| part.is_empty())
     }

@@ -33,6 +33,8 @@ mod worker;
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 
+use trainshed_linux::clock::Clock;
+
 pub use band::Qos;
 pub use barrier::{Barrier, BarrierWaitResult};
 pub use wait::blocking;
@@ -110,7 +112,7 @@ pub fn parallelism() -> usize {
     let cpus = pool.monitor.cpus.load(Relaxed);
     if cpus == 1 {
         // Such a caller will use no worker, and it is workers that prompt a new reading.
-        pool.recheck_capacity();
+        pool.recheck_capacity(Clock::Monotonic.now());
     }
     cpus
 }

@@ -99,7 +99,14 @@ impl Pool {
     }
 
     /// Recruits on behalf of a worker that has left the counts and read `needs`.
+    #[inline]
     pub(crate) fn pass_on(&'static self, needs: Needs) {
+        if needs.any() {
+            self.recruit_for_unmet(needs);
+        }
+    }
+
+    fn recruit_for_unmet(&'static self, needs: Needs) {
         let needs = self.confirm(needs);
         if needs.any() {
             self.recruit(needs);
@@ -123,6 +130,7 @@ impl Pool {
         self.with_jobs(needs).any()
     }
 
+    #[inline(never)]
     fn with_jobs(&self, needs: Needs) -> Needs {
         let has_jobs = |band: &Band| {
             !self.injectors[band.index()].is_empty()

@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicBool, fence};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
-use trainshed_linux::clock::Deadline;
 use trainshed_linux::sync::{Mutex, MutexGuard};
 use trainshed_linux::{report, thread};
 
 use crate::band::Needs;
+use crate::config::IDLE_LIFETIME;
 use crate::demand::Vigilance;
 use crate::pool::{EventSource, Pool};
 use crate::seat::Seat;
@@ -25,6 +25,8 @@ pub(crate) enum Order {
     Relieve,
     /// Wait for events, although every CPU has a worker.
     Poll,
+    /// End the thread, which has been idle for long enough.
+    Leave,
 }
 
 /// Who is in the event source.
@@ -48,8 +50,10 @@ pub(crate) struct Roster {
 
 #[derive(Default)]
 pub(crate) struct List {
-    /// The last to fall asleep is the first to wake: its cache is warm, and the rest time out.
-    pub(crate) sleepers: Vec<&'static Seat>,
+    /// The last to fall asleep is the first to wake: its cache is warm, and the rest can leave.
+    sleepers: Vec<Sleeper>,
+    /// The monitor will come by in time to send the sleepers away, or has been rung to.
+    pub(crate) is_timed: bool,
     pub(crate) poller: Poller,
     /// How many times somebody has entered the event source.
     pub(crate) polls: u64,
@@ -57,6 +61,43 @@ pub(crate) struct List {
     pub(crate) threads: usize,
     /// Threads that the monitor is to start.
     pub(crate) hires: Vec<Order>,
+}
+
+/// A sleep has no timeout, because the kernel's timer would add to the cost of every wake-up.
+struct Sleeper {
+    seat: &'static Seat,
+    /// When the monitor is to send it away, on the monotonic clock.
+    leaves_at: u64,
+}
+
+impl List {
+    pub(crate) fn sleepers(&self) -> usize {
+        self.sleepers.len()
+    }
+}
+
+impl Seat {
+    /// Gives `order` to a seat that has been taken from the sleepers.
+    #[inline]
+    fn ring(&self, order: Order) {
+        self.bell.store(order as u32, Release);
+        self.bell.wake_one();
+    }
+
+    /// Waits on the bell of a seat that has been put among the sleepers.
+    #[inline]
+    pub(crate) fn await_order(&self) -> Order {
+        while self.bell.load(Relaxed) == 0 {
+            // With no deadline there is no timeout.
+            let _ = self.bell.wait(0, None);
+        }
+        match self.bell.swap(0, Acquire) {
+            bell if bell == Order::Search as u32 => Order::Search,
+            bell if bell == Order::Relieve as u32 => Order::Relieve,
+            bell if bell == Order::Poll as u32 => Order::Poll,
+            _ => Order::Leave,
+        }
+    }
 }
 
 impl Roster {
@@ -68,34 +109,57 @@ impl Roster {
         self.list.try_lock()
     }
 
-    /// Waits on the bell of a seat that is among the sleepers. `None` means that the time ran out
-    /// and the seat is among them no more.
-    pub(crate) fn await_order(&self, seat: &Seat, deadline: Deadline) -> Option<Order> {
-        while seat.bell.load(Relaxed) == 0 {
-            if seat.bell.wait(0, Some(deadline)).is_err() {
-                // Orders are given under the lock, so after this none can come.
-                self.lock()
-                    .sleepers
-                    .retain(|sleeper| sleeper.index != seat.index);
-                break;
-            }
+    /// Sends away the workers that have slept for long enough, and says when the next one has.
+    pub(crate) fn dismiss_idle(&self, now: u64) -> Option<u64> {
+        let mut list = self.lock();
+        let is_due = |sleeper: &&Sleeper| sleeper.leaves_at <= now;
+        let due = list.sleepers.iter().take_while(is_due).count();
+        for sleeper in list.sleepers.drain(..due) {
+            sleeper.seat.ring(Order::Leave);
         }
-        let bell = seat.bell.swap(0, Acquire);
-        let orders = [Order::Search, Order::Relieve, Order::Poll];
-        orders.into_iter().find(|&order| order as u32 == bell)
+        list.sleepers.first().map(|sleeper| sleeper.leaves_at)
     }
 }
 
 impl Pool {
+    /// Puts `seat` among the sleepers as of `now`.
+    #[inline]
+    pub(crate) fn enlist(
+        &'static self,
+        mut list: MutexGuard<'_, List>,
+        seat: &'static Seat,
+        now: u64,
+    ) {
+        let leaves_at = now + IDLE_LIFETIME.as_nanos() as u64;
+        list.sleepers.push(Sleeper { seat, leaves_at });
+        let is_timed = std::mem::replace(&mut list.is_timed, true);
+        drop(list);
+        if is_timed {
+            self.recheck_capacity(now);
+        } else {
+            self.arm_monitor();
+        }
+    }
+
     /// Gives `order` to some worker, and says whether there is one to be had.
     #[inline(never)]
     pub(crate) fn summon(&'static self, order: Order) -> bool {
         let mut list = self.roster.lock();
-        if let Some(seat) = list.sleepers.pop() {
-            seat.bell.store(order as u32, Release);
-            drop(list);
-            seat.bell.wake_one();
-        } else if let (Poller::Worker, Some(events)) = (list.poller, self.events.get()) {
+        let Some(sleeper) = list.sleepers.pop() else {
+            return self.summon_without_sleepers(list, order);
+        };
+        drop(list);
+        sleeper.seat.ring(order);
+        true
+    }
+
+    #[inline(never)]
+    fn summon_without_sleepers(
+        &'static self,
+        mut list: MutexGuard<'_, List>,
+        order: Order,
+    ) -> bool {
+        if let (Poller::Worker, Some(events)) = (list.poller, self.events.get()) {
             list.poller = Poller::Summoned(order);
             drop(list);
             events.interrupt();

@@ -134,8 +134,10 @@ impl Seats {
         }
     }
 
+    #[inline]
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Seat> {
-        self.starting_at(0)
+        let seats = &self.seats[..self.span.load(Acquire)];
+        seats.iter().filter_map(|seat| Some(&**seat.get()?))
     }
 
     /// Every seat once, beginning anywhere, so that thieves spread out.

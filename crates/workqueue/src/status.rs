@@ -17,7 +17,7 @@ pub fn threads() -> usize {
 pub fn idle_threads() -> usize {
     Pool::existing().map_or(0, |pool| {
         let list = pool.roster.lock();
-        list.sleepers.len() + usize::from(list.poller == Poller::Worker)
+        list.sleepers() + usize::from(list.poller == Poller::Worker)
     })
 }
 

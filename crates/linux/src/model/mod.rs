@@ -142,6 +142,14 @@ pub fn expect_rest() {
     finish();
 }
 
+/// Ends the sleeps that have a deadline, and lets the tasks settle. Only one order is tried from here.
+pub fn wind_down() {
+    settle();
+    loom::skip_branch();
+    wake_where(usize::MAX, |_, has_deadline| has_deadline);
+    settle();
+}
+
 /// Lets time pass until every thread has ended. Only one order is tried.
 pub fn finish() {
     settle();

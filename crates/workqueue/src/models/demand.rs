@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use trainshed_linux::futex::Futex;
-use trainshed_linux::model::{self, IMPATIENT, Plain};
+use trainshed_linux::model::{self, Plain};
 use trainshed_linux::sync::atomic::Ordering::Relaxed;
 
 use super::{BAND, check_pool, inject, stay_busy};
@@ -70,13 +70,13 @@ fn a_sleeper_that_retires_takes_no_order_with_it() {
     check_pool(4, (1, 0), |pool| {
         let (seat, given) = (Arc::new(Seat::new(0)), Plain::default());
         // SAFETY: the seat leaves the list before it is dropped.
-        let listed = unsafe { &*Arc::as_ptr(&seat) };
-        pool.roster.lock().sleepers.push(listed);
+        pool.enlist(pool.roster.lock(), unsafe { &*Arc::as_ptr(&seat) }, 0);
         let give = given.writer('s');
         model::spawn(move || _ = pool.summon(Order::Relieve).then(give));
-        let order = pool.roster.await_order(&seat, IMPATIENT);
+        model::spawn(move || _ = pool.roster.dismiss_idle(u64::MAX));
+        let order = seat.await_order();
         model::settle();
-        assert_eq!(order.is_some(), given.peek() == "s");
+        assert_eq!(order == Order::Relieve, given.peek() == "s");
     });
 }
 
@@ -92,7 +92,7 @@ fn the_poller_is_called_out_for_a_job() {
         inject(pool, log.writer('a'));
         model::settle();
         assert_eq!(log.peek(), "a");
-        assert!(pool.roster.lock().sleepers.is_empty(), "nobody polls");
+        assert_eq!(pool.roster.lock().sleepers(), 0, "nobody polls");
         source.0.store(Interrupts::CLOSED, Relaxed);
         source.0.wake_one();
         model::settle();

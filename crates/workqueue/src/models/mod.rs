@@ -51,6 +51,8 @@ pub(crate) fn check_pool(
             model::settle();
         }
         body(pool);
+        model::wind_down();
+        pool.roster.dismiss_idle(u64::MAX);
         model::finish();
         // SAFETY: as above.
         drop(unsafe { Box::from_raw(memory) });

@@ -1,7 +1,7 @@
 //! The thread that watches the pool while work is waiting, and sleeps at all other times.
 //!
-//! It replaces blocked workers, covers for workers that said they would be right back, starts new
-//! threads, follows the CPUs that the process may use, and gives unused memory back.
+//! It replaces blocked workers, covers for workers that said they would be right back, starts and
+//! ends threads, follows the CPUs that the process may use, and gives unused memory back.
 
 #[cfg(all(test, loom))]
 mod models;
@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
-use trainshed_linux::clock::Clock;
+use trainshed_linux::clock::{Clock, Deadline};
 use trainshed_linux::sync::Mutex;
 use trainshed_linux::{procfs, report, spin, thread};
 
@@ -122,8 +122,9 @@ impl Pool {
     }
 
     /// Has the monitor read the capacity again, unless it has done so lately.
-    pub(crate) fn recheck_capacity(&'static self) {
-        if Clock::Monotonic.now() > self.monitor.housekeeping_at.load(Relaxed) {
+    #[inline]
+    pub(crate) fn recheck_capacity(&'static self, now: u64) {
+        if now > self.monitor.housekeeping_at.load(Relaxed) {
             self.arm_monitor();
         }
     }
@@ -187,8 +188,16 @@ impl Watch {
                 Vigilance::Dozing => Some(tick),
                 _ => Some(tick.min(ALERT_TICK)),
             };
-            let deadline = nap.map(|nap| (self.looked_at + nap).into());
-            let required = || self.required(nap.is_some());
+            let dismissal = self.pool.roster.dismiss_idle(Clock::Monotonic.now());
+            // A nap is far shorter than a worker's lifetime, and so serves for both.
+            let deadline = match nap {
+                Some(nap) => Some((self.looked_at + nap).into()),
+                None => dismissal.map(|nanos| Deadline {
+                    clock: Clock::Monotonic,
+                    nanos,
+                }),
+            };
+            let required = || self.required(nap.is_some(), deadline.is_some());
             roused = self.pool.monitor.alarm.sleep(vigilance, deadline, required);
             if vigilance == Vigilance::Asleep {
                 // Time asleep is not time that any job has waited.
@@ -198,17 +207,18 @@ impl Watch {
     }
 
     /// The vigilance that those who will not ring again are counting on.
-    fn required(&self, has_deadline: bool) -> Vigilance {
+    fn required(&self, naps: bool, has_deadline: bool) -> Vigilance {
         let pool = self.pool;
-        let list = pool.roster.lock();
+        let mut list = pool.roster.lock();
+        list.is_timed = has_deadline;
         if !list.hires.is_empty() {
             Vigilance::Roused
         } else if pool.events.get().is_some() && list.poller == Poller::Nobody
             || pool.seats.iter().any(|seat| !seat.vitals.kept.is_empty())
         {
             Vigilance::Alert
-        } else if !has_deadline && has_chores() {
-            Vigilance::Dozing
+        } else if !naps && has_chores() || !has_deadline && list.sleepers() > 0 {
+            Vigilance::Dozing.max(Vigilance::demanded_by(pool.demand.needs()))
         } else {
             Vigilance::demanded_by(pool.demand.needs())
         }

@@ -23,7 +23,7 @@ fn the_monitor_hears_of_a_job_behind_a_busy_worker() {
         model::spawn(move || {
             let mut watch = Watch::new(pool);
             while !watch.size_pool(Duration::ZERO).any() {
-                let required = || watch.required(false);
+                let required = || watch.required(false, false);
                 pool.monitor.alarm.sleep(Vigilance::Asleep, None, required);
             }
             notice();

@@ -50,6 +50,10 @@ impl Worker {
     /// The next job of `deque`. One from the line may start a dive.
     #[inline]
     pub(super) fn pop(&self, deque: &Deque) -> Option<Job> {
+        if deque.is_empty() {
+            self.surface();
+            return None;
+        }
         if !deque.stack.is_empty()
             && let Some(job) = deque.stack.pop()
         {

@@ -123,6 +123,13 @@ impl Worker {
 
     #[inline]
     fn empty_slot(&self) {
+        if self.hand_off.kept.get().is_some() {
+            self.move_kept_to_deque();
+        }
+    }
+
+    #[inline(never)]
+    fn move_kept_to_deque(&self) {
         if let Some((band, job)) = self.take_back() {
             self.deques[band.index()].line.push(job);
             self.hold(band);

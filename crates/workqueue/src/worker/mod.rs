@@ -108,24 +108,26 @@ impl Worker {
         self.fork_generation != fork::generation()
     }
 
+    #[inline(never)]
     fn serve(&self, first: Order) {
-        let mut call = Some(rest::Call::Order(first));
-        while let Some(next) = call {
-            let standing = match next {
+        let mut call = rest::Call::Order(first);
+        loop {
+            let standing = match call {
                 rest::Call::Order(Order::Search) => self.work(Standing::Searching),
                 rest::Call::Order(Order::Relieve) => self.relieve(),
                 rest::Call::Order(Order::Poll) => Standing::Uncounted,
+                rest::Call::Order(Order::Leave) => return,
                 rest::Call::Events => self.work(Standing::Uncounted),
             };
-            call = if self.is_orphan() {
-                None
-            } else {
-                self.rest(standing)
-            };
+            if self.is_orphan() {
+                return;
+            }
+            call = self.rest(standing);
         }
     }
 
     /// Runs jobs as an active worker until there are none, or there are too many workers.
+    #[inline(never)]
     fn work(&self, standing: Standing) -> Standing {
         let (demand, vitals) = (&self.pool.demand, &self.seat.vitals);
         vitals.replace_role(Role::Running);
@@ -169,6 +171,7 @@ impl Worker {
     }
 
     /// Runs overcommit jobs for as long as no other worker is getting anywhere.
+    #[inline(never)]
     fn relieve(&self) -> Standing {
         let others_progress = || {
             let others = self

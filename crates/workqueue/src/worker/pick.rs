@@ -74,8 +74,7 @@ impl Worker {
             let mut job = self.pop(deque);
             self.settle_offer(job.is_some());
             if job.is_none() {
-                moved = self.refill(band, turn);
-                job = self.pop(deque);
+                (moved, job) = (true, self.refill(band, turn));
             }
             if deque.is_empty() {
                 unannounced = unannounced.without(Needs::of(band));
@@ -110,6 +109,7 @@ impl Worker {
 
     /// Moves jobs that might otherwise wait for ever to the back of the worker's deque: one from
     /// the injector, and some from a peer that is stuck in a long job.
+    #[inline(never)]
     fn look_around(&self, band: Band, turn: u32) -> bool {
         let deque = &self.deques[band.index()];
         let injected = self.pool.injectors[band.index()].take(1, |job| deque.line.push(job));
@@ -126,20 +126,34 @@ impl Worker {
             || injected > 0
     }
 
-    /// Fills the worker's empty deque, and says whether there was anything to fill it with.
-    fn refill(&self, band: Band, turn: u32) -> bool {
+    /// A job from elsewhere, and perhaps more for the worker's empty deque.
+    fn refill(&self, band: Band, turn: u32) -> Option<Job> {
         let (deque, injector) = (
             &self.deques[band.index()],
             &self.pool.injectors[band.index()],
         );
-        if injector.take(self.pick.batch.get().max(1), |job| deque.line.push(job)) > 0 {
-            self.size_next_batch();
-            return true;
+        let (batch, mut first) = (self.pick.batch.get().max(1), None);
+        injector.take(batch, |job| match first {
+            None => first = Some(job),
+            Some(_) => deque.line.push(job),
+        });
+        if first.is_none() {
+            return self.steal_from_any(band, turn);
         }
-        let mut peers = self.pool.seats.starting_at(self.seat.index + turn as usize);
-        peers.any(|peer| self.steal(peer, band))
+        if batch > 1 || !injector.is_empty() {
+            self.size_next_batch();
+        }
+        first
     }
 
+    #[inline(never)]
+    fn steal_from_any(&self, band: Band, turn: u32) -> Option<Job> {
+        let mut peers = self.pool.seats.starting_at(self.seat.index + turn as usize);
+        let has_stolen = peers.any(|peer| self.steal(peer, band));
+        has_stolen.then(|| self.pop(&self.deques[band.index()]))?
+    }
+
+    #[inline(never)]
     fn size_next_batch(&self) {
         let now = Clock::Monotonic.now();
         let was_quick = now - self.pick.batch_taken_at.replace(now) < QUICK_BATCH;

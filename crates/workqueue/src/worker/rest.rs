@@ -6,7 +6,6 @@ use trainshed_linux::clock::Clock;
 
 use super::{Standing, Worker};
 use crate::band::Needs;
-use crate::config::IDLE_LIFETIME;
 use crate::pool::EventSource;
 use crate::roster::{Order, Poller};
 use crate::seat::Role;
@@ -46,41 +45,37 @@ impl Worker {
             && self.pool.demand.needs().within(Needs::JOBS).any()
     }
 
-    /// Waits for something to do. `None` means that the thread should end.
-    pub(super) fn rest(&self, standing: Standing) -> Option<Call> {
+    /// Waits for something to do.
+    pub(super) fn rest(&self, standing: Standing) -> Call {
         let pool = self.pool;
         trace::flush();
         self.surface();
         // Enlist before leaving the counts, so that no thread is made while this one is free.
+        let now = Clock::Monotonic.now();
         let mut list = pool.roster.lock();
         let events = pool.take_events(&mut list, Poller::Worker);
-        if events.is_none() {
-            list.sleepers.push(self.seat);
+        match events {
+            Some(_) => drop(list),
+            None => pool.enlist(list, self.seat, now),
         }
-        drop(list);
         self.poll.left_quietly.set(false);
         pool.pass_on(match standing {
             Standing::Searching => pool.demand.give_up(),
             Standing::Uncounted => pool.demand.needs(),
         });
-        if let Some(call) = events.and_then(|events| self.poll_events(events)) {
-            return Some(call);
+        if let Some(call) = events.and_then(|events| self.poll_events(events, now)) {
+            return call;
         }
-        let deadline = Clock::Monotonic.after(IDLE_LIFETIME);
-        pool.recheck_capacity();
-        let order = self
-            .spinner
-            .sleep(|| pool.roster.await_order(self.seat, deadline));
-        order.map(Call::Order)
+        Call::Order(self.spinner.sleep_since(now, || self.seat.await_order()))
     }
 
     /// Polls until the worker is summoned, or there is room for it to run what it has found.
     /// `None` means that it has joined the sleepers instead.
-    fn poll_events(&self, events: &dyn EventSource) -> Option<Call> {
+    #[inline(never)]
+    fn poll_events(&self, events: &dyn EventSource, mut entered_at: u64) -> Option<Call> {
         let pool = self.pool;
         self.seat.vitals.replace_role(Role::Polling);
         loop {
-            let entered_at = Clock::Monotonic.now();
             self.hand_off.harvest.set(Some(0));
             events.poll(true);
             let jobs = self.hand_off.harvest.take().unwrap_or(0);
@@ -94,8 +89,7 @@ impl Worker {
                 _ if jobs > 0 && pool.demand.try_activate() => Call::Events,
                 _ if jobs >= FLOOD && pool.monitor.is_running() => {
                     list.poller = Poller::Nobody;
-                    list.sleepers.push(self.seat);
-                    drop(list);
+                    pool.enlist(list, self.seat, now);
                     self.seat.vitals.replace_role(Role::Idle);
                     self.announce_held();
                     pool.rely_on_monitor();
@@ -104,6 +98,7 @@ impl Worker {
                 _ => {
                     drop(list);
                     self.announce_held();
+                    entered_at = now;
                     continue;
                 }
             };
