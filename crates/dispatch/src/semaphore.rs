@@ -121,6 +121,7 @@ impl Inner {
     /// Gives a waiter the permit of a signal that found the value at `before`.
     #[cold]
     #[inline(never)]
+    #[unsafe(link_section = ".text.hot")]
     fn promise(&self, before: i64) -> bool {
         if before == i64::MAX {
             misuse("dispatch_semaphore_signal", "the count overflows", self);
@@ -140,6 +141,7 @@ impl Inner {
 
     #[cold]
     #[inline(never)]
+    #[unsafe(link_section = ".text.hot")]
     fn finish_taking(&self, has_permit: bool, otherwise: impl FnOnce(&Self) -> bool) -> bool {
         let has_permit = has_permit || otherwise(self);
         if has_permit {
@@ -153,6 +155,7 @@ impl Inner {
         !self.withdraw() && self.collect(Some(Clock::Monotonic.after(Duration::ZERO)))
     }
 
+    #[unsafe(link_section = ".text.hot")]
     fn wait(&self, deadline: Option<Deadline>) -> bool {
         // While it spins, it is not counted, and so costs a signaller no system call.
         let (value, take) = (&self.value, |value: i64| (value > 0).then(|| value - 1));

@@ -75,6 +75,15 @@ impl Pool {
 
     #[inline]
     pub(crate) fn inject(&'static self, band: Band, job: Job) {
+        if self.demand.try_activate_first() {
+            self.give_to_sleeper(band, job);
+        } else {
+            self.enqueue(band, job);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn enqueue(&'static self, band: Band, job: Job) {
         self.injectors[band.index()].push(job);
         self.announce(Needs::of(band));
     }
@@ -106,6 +115,7 @@ impl Pool {
         }
     }
 
+    #[unsafe(link_section = ".text.hot")]
     fn recruit_for_unmet(&'static self, needs: Needs) {
         let needs = self.confirm(needs);
         if needs.any() {
@@ -131,13 +141,11 @@ impl Pool {
     }
 
     #[inline(never)]
+    #[unsafe(link_section = ".text.hot")]
     fn with_jobs(&self, needs: Needs) -> Needs {
         let has_jobs = |band: &Band| {
             !self.injectors[band.index()].is_empty()
-                || self
-                    .seats
-                    .iter()
-                    .any(|seat| !seat.stealers[band.index()].is_empty())
+                || self.seats.iter().any(|seat| seat.has_jobs(*band))
         };
         needs
             .bands()
@@ -170,6 +178,7 @@ pub fn submit(band: Band, job: Job) {
 /// Queues `job` behind everything that is waiting in `band`, for work that has had its turn.
 #[cfg(not(loom))]
 #[inline(never)]
+#[unsafe(link_section = ".text.hot")]
 pub fn resubmit(band: Band, job: Job) {
     Pool::get().inject(band, job);
 }

@@ -9,9 +9,10 @@ use crossbeam_utils::CachePadded;
 use trainshed_linux::sync::{Mutex, MutexGuard};
 use trainshed_linux::{report, thread};
 
-use crate::band::Needs;
+use crate::band::{Band, Needs};
 use crate::config::IDLE_LIFETIME;
 use crate::demand::Vigilance;
+use crate::job::Job;
 use crate::pool::{EventSource, Pool};
 use crate::seat::Seat;
 use crate::worker::Worker;
@@ -21,6 +22,8 @@ use crate::worker::Worker;
 pub(crate) enum Order {
     /// Find a job. The worker is already counted as active and searching.
     Search = 1,
+    /// Run the job that the seat has been given. The worker is already counted as active.
+    Run,
     /// Run overcommit work, although every CPU has a worker.
     Relieve,
     /// Wait for events, although every CPU has a worker.
@@ -93,6 +96,7 @@ impl Seat {
         }
         match self.bell.swap(0, Acquire) {
             bell if bell == Order::Search as u32 => Order::Search,
+            bell if bell == Order::Run as u32 => Order::Run,
             bell if bell == Order::Relieve as u32 => Order::Relieve,
             bell if bell == Order::Poll as u32 => Order::Poll,
             _ => Order::Leave,
@@ -124,6 +128,7 @@ impl Roster {
 impl Pool {
     /// Puts `seat` among the sleepers as of `now`.
     #[inline]
+    #[unsafe(link_section = ".text.hot")]
     pub(crate) fn enlist(
         &'static self,
         mut list: MutexGuard<'_, List>,
@@ -141,8 +146,25 @@ impl Pool {
         }
     }
 
+    /// Wakes a worker to run `job`, for which one has been counted as active.
+    #[inline]
+    pub(crate) fn give_to_sleeper(&'static self, band: Band, job: Job) {
+        let Some(Sleeper { seat, .. }) = self.roster.lock().sleepers.pop() else {
+            return self.give_to_anybody(band, job);
+        };
+        seat.given.put(band, job);
+        seat.ring(Order::Run);
+    }
+
+    #[inline(never)]
+    fn give_to_anybody(&'static self, band: Band, job: Job) {
+        self.pass_on(self.demand.deactivate());
+        self.enqueue(band, job);
+    }
+
     /// Gives `order` to some worker, and says whether there is one to be had.
     #[inline(never)]
+    #[unsafe(link_section = ".text.hot")]
     pub(crate) fn summon(&'static self, order: Order) -> bool {
         let mut list = self.roster.lock();
         let Some(sleeper) = list.sleepers.pop() else {

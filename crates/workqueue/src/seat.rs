@@ -9,7 +9,7 @@ use trainshed_linux::futex::Futex;
 use trainshed_linux::sync::Mutex;
 use trainshed_linux::thread::CpuClock;
 
-use crate::band::Band;
+use crate::band::{Band, Needs};
 use crate::deque::{Deque, Stealer};
 use crate::job::Slot;
 
@@ -51,6 +51,8 @@ pub(crate) struct Seat {
     pub(crate) stealers: [Stealer; Band::COUNT],
     /// What a sleeping worker waits on: zero, or the order that woke it.
     pub(crate) bell: Futex,
+    /// The job that it is woken to run.
+    pub(crate) given: Slot,
     pub(crate) occupant: Mutex<Option<Occupant>>,
     /// The owner's ends of the deques, while there is no owner.
     spare_deques: Mutex<Option<Deques>>,
@@ -64,10 +66,12 @@ pub(crate) struct Vitals {
     /// Odd inside a job. Grows at each job boundary and checkpoint.
     pub(crate) progress: AtomicU64,
     pub(crate) overcommit_jobs: AtomicU64,
-    /// A job that the worker means to run next, and has not announced.
+    /// A job that the worker means to run next, and has not announced. It can be stolen.
     pub(crate) kept: Slot,
     /// How many jobs have been in that slot.
     pub(crate) hand_offs: AtomicU64,
+    /// The monitor had to announce a kept job, so the worker should not keep the next one.
+    pub(crate) distrusted: AtomicBool,
     /// Set by the monitor while work is waiting, and cleared at the worker's next opportunity.
     pub(crate) nudged: AtomicBool,
     /// For reports: the index of the current job's band, or the address of what it serves.
@@ -105,14 +109,22 @@ impl Seat {
             index,
             stealers: deques.each_ref().map(|deque| deque.stealer()),
             bell: Futex::default(),
+            given: Slot::default(),
             occupant: Mutex::default(),
             spare_deques: Mutex::new(Some(deques)),
             vitals: CachePadded::default(),
         }
     }
 
+    /// Whether there is a job of `band` to steal.
+    #[inline]
+    pub(crate) fn has_jobs(&self, band: Band) -> bool {
+        // A job moves from the slot to the deque only on its way to being announced.
+        !self.stealers[band.index()].is_empty() || self.vitals.kept.needs() == Needs::of(band)
+    }
+
     pub(crate) fn backlog(&self) -> usize {
-        let kept = usize::from(!self.vitals.kept.is_empty());
+        let kept = usize::from(self.vitals.kept.needs().any());
         kept + self.stealers.iter().map(Stealer::len).sum::<usize>()
     }
 }

@@ -44,6 +44,7 @@ pub fn spin(mut ready: impl FnMut() -> bool) -> bool {
 }
 
 /// Sleeps while `futex` holds `expected`. It may return early, so callers check again.
+#[unsafe(link_section = ".text.hot")]
 pub fn sleep(futex: &Futex, expected: u32, deadline: Option<Deadline>) -> Result<(), TimedOut> {
     trace::flush();
     if let Some(pool) = Pool::existing().filter(|pool| pool.monitor.is_missing()) {

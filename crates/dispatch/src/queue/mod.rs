@@ -96,6 +96,7 @@ impl Queue {
     }
 
     #[inline]
+    #[unsafe(link_section = ".text.hot")]
     pub(crate) fn spawn_job(&self, access: Access, mut job: Job) {
         if runtime::is_observed() {
             job = self.observed(job);

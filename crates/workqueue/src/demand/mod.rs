@@ -17,6 +17,8 @@
 //! Needs are lowered lazily, by a worker that found nothing, so under steady load both words are
 //! only read. A sleeper is woken only when nobody searches; the last searcher to find a job wakes
 //! the next if work remains, so the pool ramps up one worker at a time and never stampedes.
+//!
+//! A job that finds the whole pool idle raises no need. It is given to the sleeper that it wakes.
 
 mod alarm;
 
@@ -131,6 +133,14 @@ impl Demand {
             Err(0) => Recruit::Monitor,
             Err(_) => Recruit::Nobody,
         }
+    }
+
+    /// Counts one active worker, if there is none and no job waits. The caller must find one.
+    #[inline]
+    pub(crate) fn try_activate_first(&self) -> bool {
+        let join = |counts| (counts == 0).then_some(Counts::ACTIVE);
+        !self.needs().within(Needs::JOBS).any()
+            && self.counts.fetch_update(Relaxed, Relaxed, join).is_ok()
     }
 
     /// An active worker has run out of jobs.

@@ -21,7 +21,7 @@ use crate::capacity::Capacity;
 use crate::demand::{Alarm, Vigilance};
 use crate::pool::Pool;
 use crate::roster::{Order, Poller};
-use crate::seat::Role;
+use crate::seat::{Role, Seat};
 use crate::{job, trace};
 use policy::{Observation, Plan};
 use survey::Survey;
@@ -214,7 +214,7 @@ impl Watch {
         if !list.hires.is_empty() {
             Vigilance::Roused
         } else if pool.events.get().is_some() && list.poller == Poller::Nobody
-            || pool.seats.iter().any(|seat| !seat.vitals.kept.is_empty())
+            || pool.seats.iter().any(|seat| self.unannounced(seat).any())
         {
             Vigilance::Alert
         } else if !naps && has_chores() || !has_deadline && list.sleepers() > 0 {
@@ -257,20 +257,25 @@ impl Watch {
         }
     }
 
-    /// Takes away jobs that are kept for too long, and says whether workers are keeping any.
+    /// The band of the job that `seat` keeps, unless that is among the needs anyway.
+    fn unannounced(&self, seat: &Seat) -> Needs {
+        seat.vitals.kept.needs().without(self.pool.demand.needs())
+    }
+
+    /// Announces jobs that are kept for too long, and says whether workers are keeping any.
     fn cover_hand_offs(&mut self) -> bool {
         let mut sum: u64 = 0;
-        for vitals in self.pool.seats.iter().map(|seat| &seat.vitals) {
-            let hand_offs = vitals.hand_offs.load(Relaxed);
-            sum = sum.wrapping_add(hand_offs);
-            if vitals.kept.is_empty() {
+        for seat in self.pool.seats.iter() {
+            let hand_offs = || seat.vitals.hand_offs.load(Relaxed);
+            let (before, needs) = (hand_offs(), self.unannounced(seat));
+            sum = sum.wrapping_add(before);
+            if !needs.any() {
                 continue;
             }
             spin::pause(SLOW_HAND_OFF);
-            if vitals.hand_offs.load(Relaxed) == hand_offs
-                && let Some((band, job)) = vitals.kept.take()
-            {
-                self.pool.inject(band, job);
+            if hand_offs() == before && seat.vitals.kept.needs() == needs {
+                seat.vitals.distrusted.store(true, Relaxed);
+                self.pool.announce(needs);
             }
         }
         std::mem::replace(&mut self.hand_offs, sum) != sum

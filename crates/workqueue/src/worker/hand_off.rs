@@ -3,9 +3,10 @@
 //! It goes to the worker's own deque, where others can steal it. Announcing it wakes a sleeper,
 //! which is wasted if the submitter is about to finish and take the job itself, as in a chain of
 //! messages between queues. A worker that has lately taken its jobs back therefore *keeps* a lone
-//! job in a slot and tells only the monitor, which takes it away if the worker turns out to be slow.
+//! job in a slot and tells only the monitor, which announces it if the worker turns out to be slow.
 
 use std::cell::Cell;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::Worker;
 use crate::band::{Band, Needs};
@@ -110,13 +111,17 @@ impl Worker {
         state.kept.get().filter(|_| state.held.get() == 0)
     }
 
-    /// The kept job, unless the monitor has had to take it.
+    /// The kept job, unless it has been stolen.
     #[inline]
     pub(super) fn take_back(&self) -> Option<(Band, Job)> {
-        self.hand_off.kept.take()?;
-        let kept = self.seat.vitals.kept.take();
-        if kept.is_none() {
-            self.hand_off.credit.set(DISTRUSTED);
+        let (state, vitals) = (&self.hand_off, &self.seat.vitals);
+        state.kept.take()?;
+        let kept = vitals.kept.take();
+        if vitals.distrusted.load(Relaxed) {
+            vitals.distrusted.store(false, Relaxed);
+            state.credit.set(DISTRUSTED);
+        } else if kept.is_none() {
+            state.credit.set(state.credit.get() - STOLEN);
         }
         kept
     }

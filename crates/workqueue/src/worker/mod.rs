@@ -109,15 +109,19 @@ impl Worker {
     }
 
     #[inline(never)]
+    #[unsafe(link_section = ".text.hot")]
     fn serve(&self, first: Order) {
         let mut call = rest::Call::Order(first);
         loop {
             let standing = match call {
-                rest::Call::Order(Order::Search) => self.work(Standing::Searching),
+                rest::Call::Order(Order::Search) => self.work(Standing::Searching, None),
+                rest::Call::Order(Order::Run) => {
+                    self.work(Standing::Uncounted, self.seat.given.take())
+                }
                 rest::Call::Order(Order::Relieve) => self.relieve(),
                 rest::Call::Order(Order::Poll) => Standing::Uncounted,
                 rest::Call::Order(Order::Leave) => return,
-                rest::Call::Events => self.work(Standing::Uncounted),
+                rest::Call::Events => self.work(Standing::Uncounted, None),
             };
             if self.is_orphan() {
                 return;
@@ -128,17 +132,20 @@ impl Worker {
 
     /// Runs jobs as an active worker until there are none, or there are too many workers.
     #[inline(never)]
-    fn work(&self, standing: Standing) -> Standing {
+    #[unsafe(link_section = ".text.hot")]
+    fn work(&self, standing: Standing, first: Option<(Band, Job)>) -> Standing {
         let (demand, vitals) = (&self.pool.demand, &self.seat.vitals);
         vitals.replace_role(Role::Running);
         let mut searching = standing == Standing::Searching;
+        let mut next = first.or_else(|| self.search(Needs::JOBS));
         loop {
-            let Some((band, job)) = self.pick(Needs::JOBS) else {
+            let Some((band, job)) = next else {
                 if !searching {
                     demand.start_searching();
                     searching = true;
                 }
                 if self.spin_for_work() {
+                    next = self.search(Needs::JOBS);
                     continue;
                 }
                 self.stand_down();
@@ -160,6 +167,7 @@ impl Worker {
                 self.announce_held();
                 return Standing::Uncounted;
             }
+            next = self.pick(Needs::JOBS);
         }
     }
 

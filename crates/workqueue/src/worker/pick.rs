@@ -35,32 +35,39 @@ impl Worker {
     /// The next job from the `allowed` bands. Whatever the worker held and does not pick is announced.
     #[inline(always)]
     pub(super) fn pick(&self, allowed: Needs) -> Option<(Band, Job)> {
-        let turn = self.pick.turn.get().wrapping_add(1);
-        self.pick.turn.set(turn);
         if let Some(band) = self.kept_band()
-            && self.goes_first(band, allowed, turn)
+            && self.goes_first(band, allowed)
             && let Some(kept) = self.take_back()
         {
             return Some(kept);
         }
-        self.search(allowed, turn)
+        self.search(allowed)
     }
 
-    /// Whether `search` would go straight to the worker's own deque of `band`.
+    /// Whether `search` would go straight to the worker's own deque of `band`. If so, that is a turn.
     #[inline(always)]
-    fn goes_first(&self, band: Band, allowed: Needs, turn: u32) -> bool {
+    fn goes_first(&self, band: Band, allowed: Needs) -> bool {
         let needs = self.pool.demand.needs().within(Needs::JOBS);
         if !needs.any() {
             return allowed.within(Needs::of(band)).any();
         }
         let needs = needs.with(Needs::of(band)).within(allowed);
-        !turn.is_multiple_of(LOOK_AROUND)
+        let turn = self.pick.turn.get().wrapping_add(1);
+        let goes_first = !turn.is_multiple_of(LOOK_AROUND)
             && !turn.is_multiple_of(AGING)
-            && needs.most_urgent(turn) == Some(band)
+            && needs.most_urgent(turn) == Some(band);
+        if goes_first {
+            self.pick.turn.set(turn);
+        }
+        goes_first
     }
 
+    /// The general case of [`pick`](Self::pick).
     #[inline(never)]
-    fn search(&self, allowed: Needs, turn: u32) -> Option<(Band, Job)> {
+    #[unsafe(link_section = ".text.hot")]
+    pub(super) fn search(&self, allowed: Needs) -> Option<(Band, Job)> {
+        let turn = self.pick.turn.get().wrapping_add(1);
+        self.pick.turn.set(turn);
         // Bands in which this worker may have jobs that the needs do not cover.
         let mut unannounced = self.take_held();
         let picked = loop {
@@ -118,9 +125,7 @@ impl Worker {
             .seats
             .starting_at((turn / LOOK_AROUND) as usize)
             .next();
-        let is_stuck = |peer: &&Seat| {
-            !peer.stealers[band.index()].is_empty() && peer.vitals.nudged.load(Relaxed)
-        };
+        let is_stuck = |peer: &&Seat| peer.has_jobs(band) && peer.vitals.nudged.load(Relaxed);
         peer.filter(is_stuck)
             .is_some_and(|peer| self.steal(peer, band))
             || injected > 0
@@ -163,6 +168,23 @@ impl Worker {
 
     fn steal(&self, peer: &Seat, band: Band) -> bool {
         let stealer = &peer.stealers[band.index()];
-        peer.index != self.seat.index && stealer.steal_into(&self.deques[band.index()])
+        peer.index != self.seat.index
+            && (stealer.steal_into(&self.deques[band.index()]) || self.steal_kept(peer, band))
+    }
+
+    fn steal_kept(&self, peer: &Seat, band: Band) -> bool {
+        let slot = &peer.vitals.kept;
+        let Some((found, job)) = (slot.needs() == Needs::of(band))
+            .then(|| slot.take())
+            .flatten()
+        else {
+            return false;
+        };
+        self.deques[found.index()].line.push(job);
+        // The peer may have put in another job since the look.
+        if found != band {
+            self.pool.announce(Needs::of(found));
+        }
+        found == band
     }
 }
