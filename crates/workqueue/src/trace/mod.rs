@@ -42,7 +42,8 @@ pub fn is_observed() -> bool {
 /// Whether an earlier call of [`is_observed`] has said no.
 #[inline]
 pub fn is_known_unobserved() -> bool {
-    UNOBSERVED.load(Relaxed)
+    // A model must take the same course each time that it is replayed.
+    cfg!(loom) || UNOBSERVED.load(Relaxed)
 }
 
 /// `job`, made to record itself under the name of its `queue`, and to come after its submitter.
