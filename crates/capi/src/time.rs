@@ -17,7 +17,7 @@ impl Time {
     const END: u64 = (1 << 62) - 1;
 
     /// `None` is for ever.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn deadline(self) -> Option<Deadline> {
         let (clock, nanos) = match self {
             Self::FOREVER => return None,

@@ -4,7 +4,7 @@ use std::os::fd::BorrowedFd;
 use std::time::Duration;
 
 use bitflags::bitflags;
-use trainshed_linux::clock::Deadline;
+use trainshed_linux::clock::{Deadline, saturating_nanos};
 
 /// What a knote watches.
 ///
@@ -113,8 +113,9 @@ bitflags! {
 #[must_use]
 pub struct Timer {
     pub(crate) deadline: Deadline,
-    pub(crate) interval: Duration,
-    pub(crate) leeway: Duration,
+    /// In nanoseconds, like the leeway.
+    pub(crate) interval: u64,
+    pub(crate) leeway: u64,
 }
 
 impl Timer {
@@ -122,19 +123,21 @@ impl Timer {
     pub fn at(deadline: impl Into<Deadline>) -> Self {
         Self {
             deadline: deadline.into(),
-            interval: Duration::ZERO,
-            leeway: Duration::ZERO,
+            interval: 0,
+            leeway: 0,
         }
     }
 
     /// Expires again at each multiple of `interval` after the deadline. Zero means not again.
     pub fn every(self, interval: Duration) -> Self {
+        let interval = saturating_nanos(interval);
         Self { interval, ..self }
     }
 
     /// Lets each expiry be late by less than `leeway`, so that timers can share a wake-up. No more
     /// than about a second, or half the interval, is ever used.
     pub fn leeway(self, leeway: Duration) -> Self {
+        let leeway = saturating_nanos(leeway);
         Self { leeway, ..self }
     }
 }

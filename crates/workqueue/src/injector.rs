@@ -3,7 +3,6 @@
 //! `crossbeam_deque::Injector` allocates as it grows and aborts if it cannot, whereas
 //! `pthread_workqueue_additem_np` has to answer `ENOMEM`. This one links the jobs themselves.
 
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
@@ -14,14 +13,8 @@ use crate::job::{Batch, Inbox, Job};
 
 #[derive(Default)]
 pub(crate) struct Injector {
-    back: CachePadded<Back>,
+    inbox: CachePadded<Inbox>,
     front: CachePadded<Front>,
-}
-
-#[derive(Default)]
-struct Back {
-    inbox: Inbox,
-    pushed: AtomicUsize,
 }
 
 #[derive(Default)]
@@ -29,24 +22,23 @@ struct Front {
     batch: Mutex<Batch>,
     /// Set before jobs leave the inbox, so that they are never in neither place.
     stocked: AtomicBool,
-    popped: AtomicUsize,
 }
 
 impl Injector {
     #[inline]
     pub(crate) fn push(&self, job: Job) {
-        self.back.inbox.push(job, 0, || ());
-        self.back.pushed.fetch_add(1, Relaxed);
+        self.inbox.push(job, 0, || ());
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.back.inbox.is_empty() && !self.front.stocked.load(Acquire)
+        self.inbox.is_empty() && !self.front.stocked.load(Acquire)
     }
 
-    /// The number of jobs, give or take those being moved.
-    pub(crate) fn len(&self) -> usize {
-        let popped = self.front.popped.load(Relaxed);
-        self.back.pushed.load(Relaxed).saturating_sub(popped)
+    /// Counts the jobs one by one, unless a worker is taking some.
+    pub(crate) fn try_len(&self) -> Option<usize> {
+        let batch = self.front.batch.try_lock()?;
+        // SAFETY: the inbox is emptied only under that lock.
+        Some(batch.count() + unsafe { self.inbox.count() })
     }
 
     /// Passes up to `most` of the oldest jobs to `receive`, and returns how many that was.
@@ -57,7 +49,7 @@ impl Injector {
         let mut batch = self.front.batch.lock();
         if batch.next_tag().is_none() {
             self.front.stocked.store(true, Relaxed);
-            *batch = self.back.inbox.take();
+            *batch = self.inbox.take();
         }
         let count = std::iter::from_fn(|| batch.pop())
             .take(most)
@@ -66,9 +58,6 @@ impl Injector {
         self.front
             .stocked
             .store(batch.next_tag().is_some(), Release);
-        self.front
-            .popped
-            .store(self.front.popped.load(Relaxed) + count, Relaxed);
         count
     }
 }

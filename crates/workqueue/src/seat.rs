@@ -123,9 +123,9 @@ impl Seat {
         !self.stealers[band.index()].is_empty() || self.vitals.kept.needs() == Needs::of(band)
     }
 
-    pub(crate) fn backlog(&self) -> usize {
-        let kept = usize::from(self.vitals.kept.needs().any());
-        kept + self.stealers.iter().map(Stealer::len).sum::<usize>()
+    pub(crate) fn backlog(&self, band: Band) -> usize {
+        let is_kept = self.vitals.kept.needs() == Needs::of(band);
+        self.stealers[band.index()].len() + usize::from(is_kept)
     }
 }
 
@@ -178,7 +178,9 @@ impl Seats {
         let _changing = self.changing.lock();
         *seat.occupant.lock() = None;
         *seat.spare_deques.lock() = Some(deques);
-        let in_use = |seat: &&Seat| seat.spare_deques.lock().is_none() || seat.backlog() > 0;
+        let in_use = |seat: &&Seat| {
+            seat.spare_deques.lock().is_none() || Band::all().any(|band| seat.has_jobs(band))
+        };
         let last = self.iter().filter(in_use).last();
         self.span
             .store(last.map_or(0, |seat| seat.index + 1), Release);

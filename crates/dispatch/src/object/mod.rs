@@ -113,9 +113,14 @@ pub unsafe trait Object: Clone + fmt::Display {
 
     /// Gives the client a reference.
     fn into_handle(self) -> Handle {
-        let handle = ManuallyDrop::new(self).as_handle();
+        let arc = self.into_arc();
+        let is_new = arc.is_unique();
+        let handle = ManuallyDrop::new(Self::from_arc(arc)).as_handle();
         // SAFETY: the handle has just been given a strong reference.
-        if unsafe { handle.header() }.client_refs.fetch_add(1, Relaxed) > MOST_CLIENT_REFS {
+        let client_refs = &unsafe { handle.header() }.client_refs;
+        if is_new {
+            client_refs.store(1, Relaxed);
+        } else if client_refs.fetch_add(1, Relaxed) > MOST_CLIENT_REFS {
             report::fatal(format_args!(
                 "dispatch_retain: too many references to one object"
             ));

@@ -34,17 +34,19 @@ pub(super) enum Life {
     Finished,
 }
 
-enum Registration {
-    None,
-    Knote(&'static Kqueue<Token>, Key),
-    /// Other sources watch on this one's behalf.
-    Feeders(triomphe::ThinArc<(), RawSource>),
+/// What few sources have. It is boxed, because programs hold timers by the million.
+#[derive(Default)]
+pub(super) struct Rare {
+    next_target: Option<Queue>,
+    pub(super) handler_returned: Option<Arc<Latch>>,
+    registration_handler: Callee,
+    /// Other sources that watch on this one's behalf.
+    feeders: Option<Vec<RawSource>>,
 }
 
 pub(super) struct State {
     /// It does not change while a job is out.
     pub(super) target: Queue,
-    next_target: Option<Queue>,
     pub(super) life: Life,
     pub(super) active: bool,
     pub(super) suspensions: u32,
@@ -52,50 +54,73 @@ pub(super) struct State {
     scheduled: bool,
     /// The thread that is inside a handler.
     pub(super) running_on: Option<NonZeroI32>,
-    pub(super) handler_returned: Option<Arc<Latch>>,
-    registration: Registration,
+    knote: Option<(&'static Kqueue<Token>, Key)>,
     /// Whether the source has managed to start watching.
     pub(super) is_registered: bool,
     /// Registration is being tried from time to time, because of a shortage.
     pub(super) is_retrying: bool,
     pub(super) schedule: Option<Schedule>,
     /// The job takes the event handler out while it runs, and puts it back unless it has changed.
-    callees: [Callee; 3],
-    pub(super) event_handler_changed: bool,
+    event_handler: Callee,
+    event_handler_changed: bool,
+    cancel_handler: Callee,
+    rare: Option<Box<Rare>>,
 }
 
 impl State {
     pub(super) fn new(target: Queue) -> Self {
         Self {
             target,
-            next_target: None,
             life: Life::Watching,
             active: false,
             suspensions: 0,
             scheduled: false,
             running_on: None,
-            handler_returned: None,
-            registration: Registration::None,
+            knote: None,
             is_registered: false,
             is_retrying: false,
             schedule: None,
-            callees: Default::default(),
+            event_handler: Callee::default(),
             event_handler_changed: false,
+            cancel_handler: Callee::default(),
+            rare: None,
         }
     }
 
-    pub(super) fn callee(&mut self, occasion: Occasion) -> &mut Callee {
-        &mut self.callees[occasion as usize]
+    pub(super) fn rare(&mut self) -> &mut Rare {
+        self.rare.get_or_insert_default()
     }
 
-    fn has_callee(&self, occasion: Occasion) -> bool {
-        self.callees[occasion as usize].is_set()
+    #[inline]
+    fn take_rare<T: Default>(&mut self, field: impl FnOnce(&mut Rare) -> &mut T) -> T {
+        self.rare
+            .as_deref_mut()
+            .map(field)
+            .map(mem::take)
+            .unwrap_or_default()
+    }
+
+    #[inline]
+    fn has_rare(&self, test: impl FnOnce(&Rare) -> bool) -> bool {
+        self.rare.as_deref().is_some_and(test)
+    }
+
+    /// Returns the previous handler, to be dropped outside the lock.
+    #[inline]
+    pub(super) fn replace_callee(&mut self, occasion: Occasion, callee: Callee) -> Callee {
+        self.event_handler_changed |= occasion == Occasion::Event;
+        let place = match occasion {
+            Occasion::Registration => &mut self.rare().registration_handler,
+            Occasion::Event => &mut self.event_handler,
+            Occasion::Cancellation => &mut self.cancel_handler,
+        };
+        mem::replace(place, callee)
     }
 
     /// Returns a queue to be dropped outside the lock.
     pub(super) fn retarget(&mut self, target: Queue) -> Option<Queue> {
         if self.scheduled {
-            self.next_target.replace(target)
+            self.rare().next_target.replace(target)
         } else {
             Some(mem::replace(&mut self.target, target))
         }
@@ -113,25 +138,23 @@ impl RawSource {
         let filter = timer
             .map(|timer| (Filter::Timer(timer), Mode::CLEAR))
             .or_else(|| watch.filter());
-        match (&state.registration, filter, *watch) {
-            (Registration::Knote(kqueue, key), Some((Filter::Timer(timer), _)), _) => {
-                kqueue.set_timer(*key, timer)?
+        match (state.knote, filter, *watch) {
+            (Some((kqueue, key)), Some((Filter::Timer(timer), _)), _) => {
+                kqueue.set_timer(key, timer)?
             }
-            (Registration::Knote(..), None, _) => state.unregister(),
-            (Registration::None, Some((filter, mode)), _) => {
+            (Some(_), None, _) => drop(state.unregister()),
+            (None, Some((filter, mode)), _) => {
                 let kqueue = events::kqueue()?;
                 match kqueue.add(filter, mode, Token::Source(self.clone())) {
                     // A process that is gone already has exited.
                     Err(error) if error.raw_os_error() == Some(libc::ESRCH) => {
                         self.0.pending.store(watch.value(0, 0), Relaxed);
                     }
-                    key => state.registration = Registration::Knote(kqueue, key?),
+                    key => state.knote = Some((kqueue, key?)),
                 }
             }
-            (Registration::None, None, Watch::MemoryPressure(levels)) => {
-                let feeders = pressure::feed(self, levels)?.into_iter();
-                state.registration =
-                    Registration::Feeders(triomphe::ThinArc::from_header_and_iter((), feeders));
+            (None, None, Watch::MemoryPressure(levels)) if state.rare().feeders.is_none() => {
+                state.rare().feeders = Some(pressure::feed(self, levels)?);
             }
             _ => {}
         }
@@ -139,44 +162,54 @@ impl RawSource {
         Ok(())
     }
 
-    /// Stops watching, unless the source has ended already.
-    pub(super) fn end(&self, state: &mut State, how: Life) {
+    /// Stops watching, unless the source has ended already, and settles.
+    pub(super) fn end(&self, mut state: MutexGuard<'_, State>, how: Life) {
+        let mut spare = None;
         if state.life == Life::Watching {
             state.life = how;
-            state.unregister();
+            spare = state.unregister();
+        }
+        if self.is_due(&state) {
+            spare.unwrap_or_else(|| self.clone()).schedule(state);
         }
     }
 
+    #[inline(always)]
     fn next_occasion(&self, state: &State) -> Option<Occasion> {
+        let awaits_registration = |rare: &Rare| rare.registration_handler.is_set();
         match state.life {
             _ if !state.active || state.suspensions > 0 => None,
             Life::Finished => None,
             Life::Cancelled | Life::Abandoned => Some(Occasion::Cancellation),
-            Life::Watching if state.has_callee(Occasion::Registration) && state.is_registered => {
+            Life::Watching if state.has_rare(awaits_registration) && state.is_registered => {
                 Some(Occasion::Registration)
             }
-            Life::Watching => Some(Occasion::Event)
-                .filter(|&event| state.has_callee(event) && self.0.pending.load(Relaxed) != 0),
+            Life::Watching => (state.event_handler.is_set() && self.0.pending.load(Relaxed) != 0)
+                .then_some(Occasion::Event),
         }
     }
 
+    #[inline(always)]
+    fn is_due(&self, state: &State) -> bool {
+        !state.scheduled && self.next_occasion(state).is_some()
+    }
+
     /// Unlocks, and submits the job if one is due. A handler may free the source from then on.
-    #[inline]
+    #[inline(always)]
     pub(super) fn settle(&self, state: MutexGuard<'_, State>) {
-        if !state.scheduled && self.next_occasion(&state).is_some() {
-            self.schedule(state);
+        if self.is_due(&state) {
+            self.clone().schedule(state);
         }
     }
 
     #[inline(never)]
-    fn schedule(&self, mut state: MutexGuard<'_, State>) {
+    fn schedule(self, mut state: MutexGuard<'_, State>) {
         state.scheduled = true;
-        let source = self.clone();
         // Many sources share a target, so its count of references is better left alone.
         // SAFETY: the source keeps this target until the job runs, which is all that `spawn` needs.
         let target = ManuallyDrop::new(unsafe { std::ptr::read(&state.target) });
         drop(state);
-        target.spawn(move || source.run());
+        target.spawn(move || self.run());
     }
 
     /// Calls the handler that is due, unless that is for another target to do.
@@ -184,22 +217,26 @@ impl RawSource {
         let mut state = self.lock();
         let occasion = self.next_occasion(&state);
         let mut spent: [Callee; 3] = Default::default();
-        match occasion.filter(|_| state.next_target.is_none()) {
+        match occasion.filter(|_| !state.has_rare(|rare| rare.next_target.is_some())) {
             None => {}
             Some(Occasion::Registration) => {
-                spent[0] = mem::take(state.callee(Occasion::Registration));
+                spent[0] = state.take_rare(|rare| &mut rare.registration_handler);
                 state = self.call(state, &mut spent[0]);
             }
             Some(Occasion::Event) => state = self.deliver(state, &mut spent[0]),
             Some(Occasion::Cancellation) => {
-                spent = mem::take(&mut state.callees);
+                spent = [
+                    state.take_rare(|rare| &mut rare.registration_handler),
+                    mem::take(&mut state.event_handler),
+                    mem::take(&mut state.cancel_handler),
+                ];
                 if mem::replace(&mut state.life, Life::Finished) == Life::Cancelled {
                     state = self.call(state, &mut spent[Occasion::Cancellation as usize]);
                 }
             }
         }
         state.scheduled = false;
-        let next_target = state.next_target.take();
+        let next_target = state.take_rare(|rare| &mut rare.next_target);
         let _previous = next_target.map(|target| state.retarget(target));
         self.settle(state);
     }
@@ -225,14 +262,14 @@ impl RawSource {
                 Relaxed,
             );
             state.event_handler_changed = false;
-            *spent = mem::take(state.callee(Occasion::Event));
+            *spent = mem::take(&mut state.event_handler);
             state = self.call(state, spent);
             if !state.event_handler_changed {
-                *state.callee(Occasion::Event) = mem::take(spent);
+                state.event_handler = mem::take(spent);
             }
         }
-        match state.registration {
-            Registration::Knote(kqueue, key) if watch.is_readiness() => kqueue.enable(key),
+        match state.knote {
+            Some((kqueue, key)) if watch.is_readiness() => kqueue.enable(key),
             _ if state.schedule.is_some() => self.register_somehow(&mut state),
             _ => {}
         }
@@ -253,7 +290,7 @@ impl RawSource {
         runtime::contain(|| callee.call(self, self.extras().context()));
         let mut state = self.lock();
         state.running_on = None;
-        if let Some(latch) = state.handler_returned.take() {
+        if let Some(latch) = state.take_rare(|rare| &mut rare.handler_returned) {
             latch.set();
         }
         state
@@ -261,12 +298,15 @@ impl RawSource {
 }
 
 impl State {
-    /// The knote's token is never the last handle, since the caller has one.
-    fn unregister(&mut self) {
-        match mem::replace(&mut self.registration, Registration::None) {
-            Registration::None => {}
-            Registration::Knote(kqueue, key) => drop(kqueue.delete(key)),
-            Registration::Feeders(feeders) => feeders.slice.iter().for_each(RawSource::cancel),
+    /// Returns the knote's handle to the source. It is never the last, since the caller has one.
+    fn unregister(&mut self) -> Option<RawSource> {
+        if let Some(feeders) = self.take_rare(|rare| &mut rare.feeders) {
+            feeders.iter().for_each(RawSource::cancel);
+        }
+        let (kqueue, key) = self.knote.take()?;
+        match kqueue.delete(key)? {
+            Token::Source(source) => Some(source),
+            Token::After(_) => None,
         }
     }
 }

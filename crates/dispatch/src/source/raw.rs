@@ -27,11 +27,13 @@ pub struct Inner {
     /// The mask that C created the source with, which it may ask for again.
     mask: u32,
     slot: Slot,
+    cancelled: AtomicBool,
+    /// It is cancelled and can end, so the client's last release has nothing to check or do.
+    is_ending: AtomicBool,
     /// What has happened since the handler last started. It leaves zero only under the lock.
     pub(super) pending: AtomicU64,
     /// What the running event handler was called for.
     pub(super) data: AtomicU64,
-    cancelled: AtomicBool,
     state: Mutex<State>,
     extras: Extras,
 }
@@ -51,6 +53,7 @@ impl RawSource {
             pending: AtomicU64::new(0),
             data: AtomicU64::new(0),
             cancelled: AtomicBool::new(false),
+            is_ending: AtomicBool::new(false),
             state: Mutex::new(State::new(target.clone())),
             extras: Extras::default(),
         });
@@ -107,12 +110,13 @@ impl RawSource {
         self.set_handler(Occasion::Event, handler);
     }
 
-    fn replace_callee(&self, occasion: Occasion, mut callee: Callee) {
+    #[inline]
+    fn replace_callee(&self, occasion: Occasion, callee: Callee) {
         let mut state = self.lock();
-        if state.life != Life::Finished {
-            state.event_handler_changed |= occasion == Occasion::Event;
-            std::mem::swap(state.callee(occasion), &mut callee);
-        }
+        let _previous = match state.life {
+            Life::Finished => callee,
+            _ => state.replace_callee(occasion, callee),
+        };
         // This unlocks, so the old handler is dropped outside the lock.
         self.settle(state);
     }
@@ -194,10 +198,10 @@ impl RawSource {
         let mut state = self.lock();
         state.active = true;
         let result = self.register(&mut state);
-        if result.is_err() {
-            self.end(&mut state, Life::Abandoned);
+        match result {
+            Ok(()) => self.settle(state),
+            Err(_) => self.end(state, Life::Abandoned),
         }
-        self.settle(state);
         result
     }
 
@@ -245,6 +249,7 @@ impl RawSource {
             misuse("dispatch_suspend", "too many suspensions", self);
         };
         state.suspensions = suspensions;
+        self.0.is_ending.store(false, Relaxed);
     }
 
     /// Takes a suspension away or, if there is none, activates the source.
@@ -263,10 +268,11 @@ impl RawSource {
 
     /// Stops watching. No event handler starts after this, though one may still be running.
     pub fn cancel(&self) {
-        let mut state = self.lock();
+        let state = self.lock();
         self.0.cancelled.store(true, Release);
-        self.end(&mut state, Life::Cancelled);
-        self.settle(state);
+        let can_end = state.active && state.suspensions == 0;
+        self.0.is_ending.store(can_end, Relaxed);
+        self.end(state, Life::Cancelled);
     }
 
     /// Whether [`cancel`](Self::cancel) has been called.
@@ -283,6 +289,7 @@ impl RawSource {
             return self.0.extras.follow(Key::Main);
         };
         let returned = state
+            .rare()
             .handler_returned
             .get_or_insert_with(Default::default)
             .clone();
@@ -334,14 +341,14 @@ unsafe impl Object for RawSource {
 
     /// Nobody can cancel the source any more, so it stops watching. Its cancel handler does not run.
     fn disown(&self) {
-        let mut state = self.lock();
+        if self.0.is_ending.load(Relaxed) {
+            return;
+        }
+        let state = self.lock();
         let mistake = match (state.active, state.suspensions) {
             (false, _) => "release of an inactive object",
             (true, 1..) => "release of a suspended object",
-            (true, 0) => {
-                self.end(&mut state, Life::Abandoned);
-                return self.settle(state);
-            }
+            (true, 0) => return self.end(state, Life::Abandoned),
         };
         drop(state);
         misuse("dispatch_release", mistake, self);

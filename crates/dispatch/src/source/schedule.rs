@@ -48,6 +48,7 @@ impl Schedule {
         }
     }
 
+    #[inline]
     pub(super) fn next_expiry(self) -> Timer {
         let leeway = match self.interval {
             0 => self.leeway,

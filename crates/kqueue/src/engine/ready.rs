@@ -55,11 +55,15 @@ impl ReadyList {
     }
 
     /// Takes a knote out, if it is in.
+    #[inline]
     pub(super) fn remove<T>(&mut self, knotes: &mut Slab<Knote<T>>, index: u32) {
         let links = std::mem::replace(&mut knotes[index].links, Links::UNLISTED);
-        if links == Links::UNLISTED {
-            return;
+        if links != Links::UNLISTED {
+            self.close_gap(knotes, links);
         }
+    }
+
+    fn close_gap<T>(&mut self, knotes: &mut Slab<Knote<T>>, links: Links) {
         match links.previous {
             END => self.first = links.next,
             previous => knotes[previous].links.next = links.next,

@@ -115,7 +115,8 @@ impl<T: Clone> State<T> {
             delivered_in: Tick::default(),
         };
         self.knotes.insert(index, knote);
-        Ok(self.key(index))
+        let serial = self.serial;
+        Ok(Key { index, serial })
     }
 
     pub(crate) fn key(&self, index: u32) -> Key {

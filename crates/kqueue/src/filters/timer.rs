@@ -10,7 +10,7 @@ use std::os::fd::{AsFd, AsRawFd};
 use nix::Result;
 use nix::errno::Errno;
 use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
-use trainshed_linux::clock::{Clock, saturating_nanos, timespec};
+use trainshed_linux::clock::{Clock, timespec};
 
 use super::heap::Heap;
 use crate::Timer;
@@ -40,8 +40,7 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     fn new(timer: Timer) -> Self {
-        let interval = saturating_nanos(timer.interval);
-        let mut leeway = saturating_nanos(timer.leeway);
+        let (interval, mut leeway) = (timer.interval, timer.leeway);
         if interval != 0 {
             leeway = leeway.min(interval / 2);
         }
@@ -110,8 +109,15 @@ impl ClockTimers {
 }
 
 impl Timers {
+    /// The timers of `clock`, for a change that may call for setting its timerfd.
+    #[inline]
     fn on(&mut self, clock: Clock) -> &mut ClockTimers {
         self.changed = true;
+        self.quietly_on(clock)
+    }
+
+    #[inline]
+    fn quietly_on(&mut self, clock: Clock) -> &mut ClockTimers {
         let timers = self.clocks[clock as usize].as_mut();
         timers.expect("a timer's clock is open")
     }
@@ -128,10 +134,16 @@ fn is_live<T>(knotes: &Slab<Knote<T>>) -> impl Fn(&Entry) -> bool {
 }
 
 impl<T: Clone> State<T> {
+    #[inline]
     pub(crate) fn open_clock(&mut self, clock: Clock) -> Result<()> {
-        if self.timers.clocks[clock as usize].is_some() {
-            return Ok(());
+        match self.timers.clocks[clock as usize] {
+            Some(_) => Ok(()),
+            None => self.open_timerfd(clock),
         }
+    }
+
+    #[cold]
+    fn open_timerfd(&mut self, clock: Clock) -> Result<()> {
         let id = match clock {
             Clock::Monotonic => ClockId::CLOCK_MONOTONIC,
             Clock::Boot => ClockId::CLOCK_BOOTTIME,
@@ -151,9 +163,10 @@ impl<T: Clone> State<T> {
     }
 
     /// Gives a knote its first schedule, or a new one.
+    #[inline]
     pub(crate) fn attach_timer(&mut self, index: u32, timer: Timer) -> Result<()> {
         self.open_clock(timer.deadline.clock)?;
-        if !self.timers.on(timer.deadline.clock).heap.reserve() {
+        if !self.timers.quietly_on(timer.deadline.clock).heap.reserve() {
             return Err(Errno::ENOMEM);
         }
         let new = Source::Timer(Schedule::new(timer));
@@ -172,9 +185,11 @@ impl<T: Clone> State<T> {
         }
     }
 
+    #[inline]
     pub(crate) fn detach_timer(&mut self, schedule: &Schedule) {
         if schedule.ticket.is_some() {
-            let heap = &mut self.timers.on(schedule.clock).heap;
+            self.timers.changed |= self.exposed;
+            let heap = &mut self.timers.quietly_on(schedule.clock).heap;
             heap.disown(is_live(&self.knotes));
         }
     }
@@ -191,6 +206,7 @@ impl<T: Clone> State<T> {
         }
     }
 
+    #[inline]
     fn schedule(&mut self, index: u32) {
         if let Source::Timer(schedule) = &mut self.knotes[index].source {
             let ticket = NonZeroU32::MIN.saturating_add(self.timers.tickets);
@@ -202,7 +218,9 @@ impl<T: Clone> State<T> {
                 ticket,
                 index,
             };
-            self.timers.on(schedule.clock).heap.push(entry);
+            let timers = self.timers.quietly_on(schedule.clock);
+            timers.heap.push(entry);
+            self.timers.changed |= entry.wake_up < timers.armed_for || self.exposed;
         }
     }
 
