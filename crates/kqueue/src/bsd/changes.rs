@@ -148,7 +148,10 @@ fn mark_file(state: &mut State, key: Key, ident: usize) {
 
 /// As on BSD, a knote keeps the mode that it was first added with.
 fn modify(state: &mut State, key: Key, change: &Kevent, filter: Option<Filter<'_>>) -> Result<()> {
-    state.check_file(key.index)?;
+    let is_io = matches!(change.filter, EVFILT_READ | EVFILT_WRITE);
+    if is_io || change.filter == EVFILT_VNODE {
+        state.check_file(key.index)?;
+    }
     match filter {
         Some(Filter::Vnode(_, notes)) => state.set_notes(key.index, notes)?,
         Some(Filter::Timer(timer)) => {
@@ -175,7 +178,6 @@ fn modify(state: &mut State, key: Key, change: &Kevent, filter: Option<Filter<'_
     {
         process.notes = notes;
     }
-    let is_io = matches!(change.filter, EVFILT_READ | EVFILT_WRITE);
     // Either call also finds out whether the descriptor has been closed.
     match enables(change).or(is_io.then_some(knote.is_enabled())) {
         Some(true) => state.enable(key)?,

@@ -36,6 +36,7 @@ impl<T> Names<T> {
         self.keys.try_reserve(1).map_err(|_| Errno::ENOMEM)
     }
 
+    #[inline]
     pub(crate) fn insert(&mut self, name: Name, key: Key) {
         self.keys.insert(name, key);
     }

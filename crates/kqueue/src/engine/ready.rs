@@ -17,7 +17,7 @@ impl Links {
     };
 }
 
-pub(super) struct ReadyList {
+pub(crate) struct ReadyList {
     first: u32,
     last: u32,
     len: usize,
@@ -36,13 +36,15 @@ impl ReadyList {
         self.len
     }
 
-    /// Appends a knote, unless it has a place already.
-    pub(super) fn push<T>(&mut self, knotes: &mut Slab<Knote<T>>, index: u32) {
-        let links = &mut knotes[index].links;
-        if *links != Links::UNLISTED {
+    /// Marks a knote as active and, if it is enabled and has no place yet, appends it.
+    #[inline]
+    pub(crate) fn activate<T>(&mut self, knotes: &mut Slab<Knote<T>>, index: u32) {
+        let knote = &mut knotes[index];
+        knote.active = true;
+        if !knote.is_enabled() || knote.links != Links::UNLISTED {
             return;
         }
-        *links = Links {
+        knote.links = Links {
             previous: self.last,
             next: END,
         };
@@ -58,12 +60,15 @@ impl ReadyList {
     #[inline]
     pub(super) fn remove<T>(&mut self, knotes: &mut Slab<Knote<T>>, index: u32) {
         let links = std::mem::replace(&mut knotes[index].links, Links::UNLISTED);
-        if links != Links::UNLISTED {
-            self.close_gap(knotes, links);
-        }
+        self.close_gap(knotes, links);
     }
 
-    fn close_gap<T>(&mut self, knotes: &mut Slab<Knote<T>>, links: Links) {
+    /// Joins the neighbours of a knote that had these `links`, if it was in.
+    #[inline]
+    pub(super) fn close_gap<T>(&mut self, knotes: &mut Slab<Knote<T>>, links: Links) {
+        if links == Links::UNLISTED {
+            return;
+        }
         match links.previous {
             END => self.first = links.next,
             previous => knotes[previous].links.next = links.next,

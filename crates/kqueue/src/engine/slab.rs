@@ -68,10 +68,11 @@ impl<V> Slab<V> {
         let chunk = &mut self.chunks[number];
         match chunk.slots.get_mut(offset) {
             None => chunk.slots.push(Slot::Used(value)),
-            Some(slot) => match mem::replace(slot, Slot::Used(value)) {
-                Slot::Vacant { next } => chunk.first_vacant = next,
-                Slot::Used(_) => unreachable!("the slot was reserved"),
-            },
+            Some(slot @ &mut Slot::Vacant { next }) => {
+                chunk.first_vacant = next;
+                *slot = Slot::Used(value);
+            }
+            Some(Slot::Used(_)) => unreachable!("the slot was reserved"),
         }
         chunk.used += 1;
         if chunk.used == CHUNK {
@@ -79,6 +80,7 @@ impl<V> Slab<V> {
         }
     }
 
+    #[inline]
     pub(crate) fn remove(&mut self, index: u32) -> V {
         let (number, offset) = split(index);
         let chunk = &mut self.chunks[number];

@@ -36,7 +36,7 @@ pub(crate) struct State<T> {
     pub(crate) tick: Tick,
     /// Tokens to drop once the lock is released.
     pub(crate) retired: Vec<T>,
-    pub(super) ready: ReadyList,
+    pub(crate) ready: ReadyList,
     /// Knotes that the running turn has delivered and that are ready again.
     pub(super) again: Vec<Key>,
     pub(super) rung: bool,
@@ -163,8 +163,8 @@ impl<T: Clone> State<T> {
     }
 
     pub(crate) fn remove(&mut self, index: u32) -> (T, Result<()>) {
-        self.ready.remove(&mut self.knotes, index);
         let knote = self.knotes.remove(index);
+        self.ready.close_gap(&mut self.knotes, knote.links);
         self.names.forget(&knote.token);
         let mut was_open = Ok(());
         match knote.source {
@@ -188,11 +188,7 @@ impl<T: Clone> State<T> {
     }
 
     pub(crate) fn activate(&mut self, index: u32) {
-        let knote = &mut self.knotes[index];
-        knote.active = true;
-        if knote.is_enabled() {
-            self.ready.push(&mut self.knotes, index);
-        }
+        self.ready.activate(&mut self.knotes, index);
     }
 
     pub(crate) fn deactivate(&mut self, index: u32) {
@@ -233,6 +229,7 @@ impl<T: Clone> State<T> {
     pub(crate) fn expose(&mut self) {
         if !std::mem::replace(&mut self.exposed, true) {
             self.expose_watches();
+            self.timers.changed = true;
         }
     }
 
@@ -284,6 +281,7 @@ impl<T: Clone> State<T> {
 }
 
 /// Gives back the memory of a map that has shrunk a lot.
+#[inline]
 pub(crate) fn trim<K: Eq + Hash, V>(map: &mut FxHashMap<K, V>) {
     const SMALL: usize = 1024;
     if map.capacity() > 8 * map.len().max(SMALL) {

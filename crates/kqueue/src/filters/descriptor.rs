@@ -19,7 +19,7 @@ use nix::Result;
 use nix::errno::Errno;
 use nix::sys::epoll::EpollOp::{self, EpollCtlAdd, EpollCtlDel, EpollCtlMod};
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use crate::Mode;
 use crate::engine::{Harvest, Key, Report, Source, State, Tag, Tick, trim};
@@ -64,6 +64,7 @@ pub(crate) struct Io {
 }
 
 impl Io {
+    #[inline]
     pub(crate) fn evaluate(&mut self, pass: Tick, report: &mut Report) -> bool {
         // Polling a pressure trigger resets it, so its report cannot be had twice.
         if self.fresh_in != Some(pass) && self.interest != Interest::Urgent {
@@ -129,18 +130,20 @@ impl<T: Clone> State<T> {
         };
 
         // Watches under this number may be of an earlier file.
-        if let Some(place) = self.find_watch(fd, |_| true) {
-            let _closed = self.check(place);
+        let shared = self.find_watch(fd, |_| true).and_then(|place| {
+            self.check(place).ok()?;
+            self.find_watch(fd, |watch| watch.edge == edge)
+        });
+        if let Some(place) = shared {
+            self.watch(place).knotes.push(key.index);
         }
-        let shared = self.find_watch(fd, |watch| watch.edge == edge);
-        let place = match shared.map_or_else(|| self.open_watch(fd, edge, armed), Ok) {
+        let place = match shared.map_or_else(|| self.open_watch(fd, edge, armed, key.index), Ok) {
             Err(Errno::EPERM) if interest != Interest::Urgent => {
                 return self.attach_unpollable(key.index, fd, interest == Interest::Read);
             }
             Err(Errno::EPERM) => return Err(Errno::EINVAL),
             place => place?,
         };
-        self.watch(place).knotes.push(key.index);
         self.knotes[key.index].source = Source::Io(Io {
             fd,
             lane: place.1,
@@ -163,7 +166,13 @@ impl<T: Clone> State<T> {
         places.find(|place| self.descriptors.watches.get(place).is_some_and(&fits))
     }
 
-    fn open_watch(&mut self, fd: RawFd, edge: Option<Interest>, armed: Flags) -> Result<Place> {
+    fn open_watch(
+        &mut self,
+        fd: RawFd,
+        edge: Option<Interest>,
+        armed: Flags,
+        knote: u32,
+    ) -> Result<Place> {
         let mut lane = 0;
         while self.descriptors.watches.contains_key(&(fd, lane)) {
             lane += 1;
@@ -182,7 +191,7 @@ impl<T: Clone> State<T> {
             },
             edge,
             armed,
-            knotes: SmallVec::new(),
+            knotes: smallvec![knote],
             reported_in: Tick::default(),
         };
         let room = self.descriptors.watches.try_reserve(1);
@@ -218,8 +227,7 @@ impl<T: Clone> State<T> {
         };
         io.touched = self.tick;
         let (place, flags) = ((io.fd, io.lane), io.interest.flags());
-        let watch = &self.descriptors.watches[&place];
-        if watch.edge.is_some() {
+        if knote.mode.contains(Mode::CLEAR) {
             return if self.exposed {
                 self.check(place)
             } else {
@@ -227,7 +235,11 @@ impl<T: Clone> State<T> {
             };
         }
         knote.active &= enabled;
-        if watch.is_lazy() && (!enabled || watch.armed.contains(flags)) {
+        if !self.exposed
+            && let watch = &self.descriptors.watches[&place]
+            && watch.is_lazy()
+            && (!enabled || watch.armed.contains(flags))
+        {
             return Ok(());
         }
         self.rearm(place)
@@ -241,20 +253,20 @@ impl<T: Clone> State<T> {
 
     pub(crate) fn detach_io(&mut self, index: u32, io: &Io) -> Result<()> {
         let place = (io.fd, io.lane);
-        let Some(watch) = self.descriptors.watches.get_mut(&place) else {
+        let Some(mut watch) = self.take_watch(place) else {
             return Err(Errno::EBADF);
         };
-        watch.knotes.retain(|other| *other != index);
-        if watch.knotes.is_empty() {
-            self.take_watch(place);
+        if watch.knotes.len() == 1 {
             let removed = sys::epoll_ctl(self.lane(io.lane), EpollCtlDel, io.fd, Flags::empty(), 0);
-            removed.inspect_err(|_| self.forget_descriptor(io.fd))
-        } else if watch.is_lazy() {
-            Ok(())
-        } else if watch.edge.is_some() {
-            self.check(place)
-        } else {
-            self.rearm(place)
+            return removed.inspect_err(|_| self.forget_descriptor(io.fd));
+        }
+        watch.knotes.retain(|other| *other != index);
+        let (is_lazy, is_edge) = (watch.is_lazy(), watch.edge.is_some());
+        self.descriptors.watches.insert(place, watch);
+        match (is_lazy, is_edge) {
+            (true, _) => Ok(()),
+            (_, true) => self.check(place),
+            _ => self.rearm(place),
         }
     }
 
@@ -279,9 +291,8 @@ impl<T: Clone> State<T> {
             watch.edge.is_some(),
             watch.is_lazy() && !watch.armed.is_empty(),
         );
-        let knotes = std::mem::take(&mut watch.knotes);
         let mut heard = Flags::empty();
-        for &index in &knotes {
+        for &index in &watch.knotes {
             let knote = &mut self.knotes[index];
             if (edge || knote.is_enabled())
                 && let Source::Io(io) = &mut knote.source
@@ -290,10 +301,9 @@ impl<T: Clone> State<T> {
                 io.readiness = readiness;
                 io.fresh_in = Some(harvest.pass).filter(|&pass| io.touched.is_before(pass));
                 heard |= io.interest.flags() | TROUBLE;
-                self.activate(index);
+                self.ready.activate(&mut self.knotes, index);
             }
         }
-        self.watch(place).knotes = knotes;
         if spins && !heard.contains(readiness) {
             let _closed = self.rearm(place);
         }
@@ -388,6 +398,7 @@ impl<T: Clone> State<T> {
         sys::replace_epoll(self.poller.epoll, fresh.as_raw_fd()).and(self.poller.ring())
     }
 
+    #[inline]
     fn control(&self, op: EpollOp, (fd, lane): Place, watch: &Watch) -> Result<()> {
         sys::epoll_ctl(
             self.lane(lane),
@@ -410,6 +421,7 @@ impl<T: Clone> State<T> {
         watch.expect("the watch exists")
     }
 
+    #[inline]
     fn take_watch(&mut self, place: Place) -> Option<Watch> {
         let watch = self.descriptors.watches.remove(&place)?;
         self.descriptors.last_removal = self.tick;

@@ -79,7 +79,8 @@ struct Entry {
 #[derive(Default)]
 pub(crate) struct Timers {
     clocks: [Option<ClockTimers>; 3],
-    changed: bool,
+    /// A timerfd may have to be set.
+    pub(crate) changed: bool,
     tickets: u32,
     /// Knotes to activate at the monotonic clock's `retry_at`.
     retries: Vec<Key>,
@@ -188,9 +189,9 @@ impl<T: Clone> State<T> {
     #[inline]
     pub(crate) fn detach_timer(&mut self, schedule: &Schedule) {
         if schedule.ticket.is_some() {
-            self.timers.changed |= self.exposed;
-            let heap = &mut self.timers.quietly_on(schedule.clock).heap;
-            heap.disown(is_live(&self.knotes));
+            let timers = self.timers.quietly_on(schedule.clock);
+            timers.heap.disown(is_live(&self.knotes));
+            self.timers.changed |= schedule.wake_up() <= timers.armed_for && self.exposed;
         }
     }
 
@@ -220,7 +221,7 @@ impl<T: Clone> State<T> {
             };
             let timers = self.timers.quietly_on(schedule.clock);
             timers.heap.push(entry);
-            self.timers.changed |= entry.wake_up < timers.armed_for || self.exposed;
+            self.timers.changed |= entry.wake_up < timers.armed_for;
         }
     }
 

@@ -25,6 +25,7 @@ thread_local! {
     static IS_HOLDER: Cell<bool> = const { Cell::new(false) };
 }
 
+#[inline]
 pub(super) fn held() -> Set {
     HELD.get()
 }
@@ -55,7 +56,14 @@ pub(crate) fn begin(signal: Signal) {
 /// `all` of the others too.
 #[inline]
 pub(crate) fn release(all: bool) {
-    if !held().is_empty() && thread::is_main() {
+    if !held().is_empty() {
+        release_held(all);
+    }
+}
+
+#[cold]
+fn release_held(all: bool) {
+    if thread::is_main() {
         let undecided = table().review();
         if all && let Ok(mask) = SigSet::thread_get_mask() {
             leave_to_program(undecided, Set::ALL.within(&mask));
