@@ -22,5 +22,6 @@ mod queue;
 mod semaphore;
 mod source;
 mod submit;
+mod thread;
 mod time;
 mod work;

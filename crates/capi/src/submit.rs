@@ -5,6 +5,7 @@ use trainshed::raw::{self, Access, Context};
 
 use crate::blocks_runtime::BlockRef;
 use crate::handle::Arg;
+use crate::thread;
 use crate::time::Time;
 use crate::work::{Work, export_both_forms, required};
 
@@ -32,7 +33,7 @@ fn spawn(queue: &Queue, access: Access, work: impl Work) {
 
 #[inline(always)]
 fn sync(queue: &Queue, access: Access, work: impl Work) {
-    queue.sync_as(work.access(access), move || work.run());
+    queue.sync_on(thread::current(), work.access(access), move || work.run());
 }
 
 fn after(when: Time, queue: &Queue, work: impl Work) {

@@ -93,7 +93,7 @@ pub mod raw {
     pub use crate::object::{Context, Destructor, Extras, Handle, Object, misuse, release, retain};
     pub use crate::once::once;
     pub use crate::queue::Access;
-    pub use crate::queue::frame::{current, current_root, running_on, specific};
+    pub use crate::queue::frame::{Thread, current, current_root, running_on, specific};
     pub use crate::queue::suspend::{resume, suspend};
     pub use crate::source::{Handler, Occasion, RawSource, Watch};
     pub use crate::work_item::WorkItem;

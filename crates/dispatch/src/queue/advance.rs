@@ -193,7 +193,7 @@ enum Place {
 impl Owner {
     /// Starts what can start from here, and schedules a drain for the rest.
     #[inline(never)]
-    fn advance(self) {
+    pub(super) fn advance(self) {
         loop {
             match self.start_others() {
                 Pause::Done => return,

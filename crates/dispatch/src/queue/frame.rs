@@ -4,6 +4,7 @@
 //! queues above that one in its hierarchy are all held too.
 
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -18,21 +19,21 @@ use crate::{Qos, depth};
 /// No thread's id, and no queue's holder.
 const UNKNOWN_ID: i32 = -1;
 
-struct Frame<'a> {
-    queue: &'a Queue,
+struct Frame {
+    queue: ManuallyDrop<Queue>,
     access: Access,
     outer: Stack,
 }
 
 /// A thread's frames, from some frame outwards.
 #[derive(Clone, Copy)]
-pub(crate) struct Stack(*const Frame<'static>);
+pub(crate) struct Stack(*const Frame);
 
 // SAFETY: frames never change, and hold only shared references to queues.
 unsafe impl Send for Stack {}
 
-/// It is not `Sync`, so a reference stays on its own thread.
-pub(super) struct Thread {
+/// What a thread holds. It is not `Sync`, so a reference stays on its own thread.
+pub struct Thread {
     stack: Cell<Stack>,
     id: Cell<i32>,
     /// Whether this is the main thread, and the fork generation in which that was found out.
@@ -50,8 +51,9 @@ trainshed_linux::sync::thread_local! {
 }
 
 impl Thread {
+    /// The calling thread's.
     #[inline(always)]
-    pub(super) fn current() -> &'static Self {
+    pub fn current() -> &'static Self {
         // SAFETY: the value has no destructor, so it lasts as long as the thread that can reach it.
         unsafe { &*THREAD.with(ptr::from_ref) }
     }
@@ -71,11 +73,12 @@ impl Thread {
         }
         let outer = self.stack.get();
         let frame = Frame {
-            queue,
+            // SAFETY: the frame ends before the borrow of `queue` does.
+            queue: unsafe { queue.alias() },
             access,
             outer,
         };
-        self.with_stack(Stack(ptr::from_ref(&frame).cast()), body)
+        self.with_stack(Stack(&raw const frame), body)
     }
 
     #[inline]
@@ -183,7 +186,7 @@ impl Stack {
         // SAFETY: a frame is on the list only while it is alive.
         let frame = |stack: Self| unsafe { stack.0.as_ref() };
         std::iter::successors(frame(self), move |inner| frame(inner.outer))
-            .map(|frame| (frame.queue, frame.access))
+            .map(|frame| (&*frame.queue, frame.access))
     }
 }
 

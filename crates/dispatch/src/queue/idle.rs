@@ -1,21 +1,22 @@
 //! The short ways through an idle queue: a lone item needs neither the list nor a drain of its own.
 
+use std::mem::ManuallyDrop;
+
 use trainshed_workqueue::runtime::{self, Job};
 
 use super::advance::Owner;
 use super::frame::{self, Thread};
 use super::inner::{Flavor, Inner};
-use super::state::{Duty, State};
 use super::{Access, Queue};
 
 /// A queue that was idle when the thread took it, so its state shows all that has come since.
-struct Hold<'a>(&'a Queue, &'a State);
+struct Hold(ManuallyDrop<Queue>);
 
-impl Drop for Hold<'_> {
+impl Drop for Hold {
     #[inline(always)]
     fn drop(&mut self) {
-        if !self.1.try_release() {
-            self.0.fulfil(Duty::Advance);
+        if !self.0.0.state.try_release() {
+            Owner(Queue::clone(&self.0)).advance();
         }
     }
 }
@@ -36,17 +37,29 @@ impl Queue {
     #[doc(hidden)]
     #[inline(always)]
     pub fn sync_as<R: Send>(&self, access: Access, item: impl FnOnce() -> R + Send) -> R {
-        // Loads wait for an atomic operation before them, so these come first.
-        let (inner, thread) = (&*self.0, Thread::current());
+        self.sync_on(Thread::current(), access, item)
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn sync_on<R: Send>(
+        &self,
+        thread: &Thread,
+        access: Access,
+        item: impl FnOnce() -> R + Send,
+    ) -> R {
+        let inner = &*self.0;
+        // SAFETY: the aliases end with this call. Lending them lets `self` stay in a register.
+        let alias = || unsafe { self.alias() };
         if !inner.try_own_for(access) {
-            return self.sync_in_turn(access, item);
+            return alias().sync_in_turn(access, item);
         }
-        let _hold = Hold(self, &inner.state);
+        let _hold = Hold(alias());
         // SAFETY: the thread holds the queue, and with no target there is none above it.
         unsafe {
             match inner.target() {
                 None => thread.enter(self, Access::Exclusive, item),
-                Some(_) => self.run_slowly(access, Some(Access::Exclusive), item),
+                Some(_) => alias().run_slowly(access, Some(Access::Exclusive), item),
             }
         }
     }

@@ -18,6 +18,7 @@ mod target;
 use std::borrow::Cow;
 use std::ffi::CStr;
 use std::fmt;
+use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -159,6 +160,16 @@ impl Queue {
                 .width
                 .store(width.get().try_into().unwrap_or(UNLIMITED), Relaxed);
         }
+    }
+
+    /// A copy of the handle that is not counted.
+    ///
+    /// # Safety
+    /// The queue outlives it.
+    #[inline(always)]
+    pub(crate) unsafe fn alias(&self) -> ManuallyDrop<Self> {
+        // SAFETY: the copy is never dropped.
+        ManuallyDrop::new(unsafe { std::ptr::read(self) })
     }
 
     pub(crate) fn address(&self) -> usize {

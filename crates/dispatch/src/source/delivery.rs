@@ -5,7 +5,7 @@
 //! lock, and settles again. So handlers never overlap and nothing follows the cancel handler. The
 //! knote is deleted when the source is cancelled, before that handler can be due.
 
-use std::mem::{self, ManuallyDrop};
+use std::mem;
 use std::num::NonZeroI32;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
@@ -207,7 +207,7 @@ impl RawSource {
         state.scheduled = true;
         // Many sources share a target, so its count of references is better left alone.
         // SAFETY: the source keeps this target until the job runs, which is all that `spawn` needs.
-        let target = ManuallyDrop::new(unsafe { std::ptr::read(&state.target) });
+        let target = unsafe { state.target.alias() };
         drop(state);
         target.spawn(move || self.run());
     }

@@ -57,7 +57,7 @@ impl Worker {
     }
 
     #[inline]
-    fn is_holding(&self) -> bool {
+    pub(super) fn is_holding(&self) -> bool {
         self.hand_off.held.get() != 0 || self.hand_off.kept.get().is_some()
     }
 

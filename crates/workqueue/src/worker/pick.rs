@@ -41,6 +41,15 @@ impl Worker {
         {
             return Some(kept);
         }
+        let (band, deque) = (self.band.get(), &self.deques[self.band.get().index()]);
+        if !self.is_holding()
+            && !deque.is_empty()
+            && self.goes_first(band, allowed)
+            && let Some(job) = self.pop(deque)
+        {
+            self.settle_offer(true);
+            return Some((band, job));
+        }
         self.search(allowed)
     }
 
