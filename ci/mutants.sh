@@ -4,7 +4,7 @@
 file=workqueue/src/job/list.rs
 mutant async_items_keep_their_order 'header.as_ptr(), AcqRel' 'header.as_ptr(), Acquire'
 mutant async_items_keep_their_order 'swap(ptr::null_mut(), AcqRel)' 'swap(ptr::null_mut(), Relaxed)'
-mutant a_job_is_never_out_of_sight_in_the_injector 'newest.load(Acquire)' 'newest.load(Relaxed)'
+mutant a_job_is_never_out_of_sight_in_the_injector 'newest.load(Acquire).is_null' 'newest.load(Relaxed).is_null'
 
 file=workqueue/src/injector.rs
 mutant a_job_is_never_out_of_sight_in_the_injector 'stocked.store(true, Relaxed)' 'stocked.load(Relaxed)'
@@ -21,7 +21,9 @@ mutant the_monitor_hears_of_a_job_behind_a_busy_worker 'required() > vigilance |
 mutant the_monitor_hears_of_a_job_behind_a_busy_worker 'fence(SeqCst);' ''
 
 file=workqueue/src/roster.rs
-mutant a_sleeper_that_retires_takes_no_order_with_it 'break;' 'return None;'
+mutant a_sleeper_that_retires_takes_no_order_with_it 'sleeper.seat.ring(Order::Leave);' 'sleeper.seat.ring(Order::Relieve);'
+mutant a_job_meets_a_worker_that_is_giving_up 'seat.given.put(band, job);' ''
+mutant the_poller_is_called_out_for_a_job 'self.pass_on(self.demand.deactivate());' ''
 mutant the_poller_is_called_out_for_a_job 'events.interrupt();' ''
 
 file=workqueue/src/worker/mod.rs
@@ -29,7 +31,17 @@ mutant a_searcher_that_finds_a_job_wakes_the_next 'self.pool.pass_on(demand.stop
 mutant a_worker_that_waits_is_replaced 'self.pool.pass_on(needs);' ''
 
 file=workqueue/src/worker/hand_off.rs
-mutant a_job_that_a_busy_worker_submits_is_stolen 'state.credit.get() >= TRUSTED' 'true'
+mutant a_job_that_a_busy_worker_submits_is_stolen 'state.credit.get() < TRUSTED' 'false'
+mutant a_kept_job_is_stolen_from_a_busy_worker 'self.pool.ring_monitor(Vigilance::Alert);' ''
+
+file=workqueue/src/worker/pick.rs
+mutant a_kept_job_is_stolen_from_a_busy_worker ' || self.steal_kept(peer, band)' ''
+
+file=workqueue/src/job/slot.rs
+mutant a_kept_job_runs_once_although_a_thief_comes_for_it 'self.job.swap(ptr::null_mut(), Acquire)' '{ let job = self.job.load(Acquire); self.job.store(ptr::null_mut(), Relaxed); job }'
+
+file=workqueue/src/monitor/mod.rs
+mutant a_kept_job_is_stolen_from_a_busy_worker 'self.unannounced(seat).any()' 'false'
 
 file=workqueue/src/wait.rs
 mutant a_latch_wakes_every_waiter_and_hands_data_over 'swap(Self::SET, Release)' 'swap(Self::SET, Acquire)'
@@ -55,10 +67,16 @@ mutant an_activation_races_a_retarget_and_an_item '(state.is_inactive() && !stat
 
 file=dispatch/src/queue/advance.rs
 mutant a_sync_waiter_passes_on_what_came_behind_it 'is_empty && self.0.inbox.is_empty()' 'is_empty'
-mutant sync_does_not_overtake_an_item_behind_a_slow_submitter $'self.0.inbox.is_empty()\n            && match' 'match'
 mutant async_items_keep_their_order 'state.release(false) == Duty::None' '{ _ = state.release(false); true }'
 mutant a_suspension_holds_the_next_item_until_it_ends 'now.is_stopped() || ' ''
 mutant a_retarget_takes_its_turn '_ => 1,' 'Entry::Retarget => 2, _ => 1,'
+
+file=dispatch/src/queue/inner.rs
+mutant sync_does_not_overtake_an_item_behind_a_slow_submitter 'self.inbox.is_empty() && self.state.try_own()' 'self.state.try_own()'
+
+file=dispatch/src/queue/idle.rs
+mutant sync_items_exclude_each_other 'Owner(Queue::clone(&self.0)).advance();' ''
+mutant async_items_keep_their_order 'self.drain_the_rest();' ''
 
 file=dispatch/src/queue/sync.rs
 mutant queues_with_one_serial_target_exclude_each_other 'target.climb(Access::Shared, item)' 'item()'

@@ -74,6 +74,7 @@ impl Pool {
     }
 
     #[inline]
+    #[cfg_attr(loom, allow(dead_code))]
     pub(crate) fn inject(&'static self, band: Band, job: Job) {
         if self.demand.try_activate_first() {
             self.give_to_sleeper(band, job);

@@ -4,8 +4,8 @@ use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::AtomicU8;
 
-use trainshed_linux::sync::atomic::AtomicPtr;
 use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
+use trainshed_linux::sync::atomic::{AtomicPtr, fence};
 
 use super::{Header, Job};
 use crate::band::{Band, Needs};
@@ -29,6 +29,10 @@ impl Slot {
         unsafe { header.as_ref().link.with_mut(|link| *link = band) };
         let previous = self.job.swap(header.as_ptr(), SeqCst);
         debug_assert!(previous.is_null());
+        if cfg!(loom) {
+            // Loom knows sequential consistency only in fences.
+            fence(SeqCst);
+        }
     }
 
     #[inline]

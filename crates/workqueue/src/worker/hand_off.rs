@@ -142,6 +142,12 @@ impl Worker {
         }
     }
 
+    /// Spares a model the search through the hand-offs that would earn this.
+    #[cfg(all(test, loom))]
+    pub(crate) fn trust(&self) {
+        self.hand_off.credit.set(TRUSTED);
+    }
+
     /// Records whether the worker's next job came from its own deque.
     #[inline]
     pub(super) fn settle_offer(&self, taken_back: bool) {
