@@ -79,7 +79,7 @@ mutant sync_items_exclude_each_other 'Owner(Queue::clone(&self.0)).advance();' '
 mutant async_items_keep_their_order 'self.drain_the_rest();' ''
 
 file=dispatch/src/queue/sync.rs
-mutant queues_with_one_serial_target_exclude_each_other 'target.climb(Access::Shared, item)' 'item()'
+mutant queues_with_one_serial_target_exclude_each_other 'target.climb(thread, level + 1, Access::Shared, item)' 'item()'
 
 file=dispatch/src/queue/main.rs
 mutant the_main_thread_wakes_for_each_drain $'fence(SeqCst);\n        if self.sleep' 'if self.sleep'
@@ -89,7 +89,7 @@ file=dispatch/src/group.rs
 mutant a_waiter_sees_all_the_work 'fetch_sub(1, AcqRel)' 'fetch_sub(1, Acquire)'
 mutant a_notification_comes_once_and_sees_all_the_work 'fetch_or(State::WATCHED, AcqRel)' 'fetch_or(State::WATCHED, Relaxed)'
 mutant a_waiter_sees_all_the_work 'if state.count() == 0 {' 'if false {'
-mutant the_end_of_one_round_does_not_wake_the_next '!later.contains(&since(watcher.epoch))' 'true'
+mutant the_end_of_one_round_does_not_wake_the_next 'later.contains(&since(watcher.epoch))' 'false'
 mutant the_end_of_one_round_does_not_wake_the_next 'if watchers.is_empty()' 'if true'
 mutant a_waiter_that_times_out_leaves_the_others_waiting '(Action::Wake(theirs), Action::Wake(mine)) => ' '(Action::Wake(theirs), Action::Wake(mine)) => false && '
 

@@ -22,8 +22,19 @@ pub(crate) fn descend<R>(level: impl FnOnce() -> R) -> R {
     }
     let outer = Restore(DEPTH.get());
     DEPTH.set(outer.0 + 1);
-    if !cfg!(loom) && outer.0 % LEVELS == LEVELS - 1 {
+    at(outer.0, level)
+}
+
+/// The same, for a caller that counts the `depth` itself.
+#[inline(always)]
+pub(crate) fn at<R>(depth: usize, level: impl FnOnce() -> R) -> R {
+    #[cold]
+    #[inline(never)]
+    fn with_reserve<R>(level: impl FnOnce() -> R) -> R {
         stacker::maybe_grow(RESERVE, SEGMENT, level)
+    }
+    if !cfg!(loom) && depth % LEVELS == LEVELS - 1 {
+        with_reserve(level)
     } else {
         level()
     }

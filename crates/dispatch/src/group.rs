@@ -4,6 +4,7 @@ use std::fmt;
 use std::mem::ManuallyDrop;
 use std::time::Duration;
 
+use smallvec::SmallVec;
 use trainshed_linux::clock::Deadline;
 use trainshed_linux::sanitizer;
 use trainshed_linux::sync::Mutex;
@@ -49,11 +50,14 @@ struct Watcher {
     action: Action,
 }
 
+/// A group seldom has more than one watcher.
+type Few<T> = SmallVec<[T; 1]>;
+
 #[repr(C)]
 pub struct Inner {
     header: Header,
     state: AtomicU64,
-    watchers: Mutex<Vec<Watcher>>,
+    watchers: Mutex<Few<Watcher>>,
     extras: Extras,
 }
 
@@ -251,20 +255,18 @@ impl Group {
         let mut watchers = self.0.watchers.lock();
         let since = |epoch: u32| epoch.wrapping_sub(empty.epoch());
         let later = 1..=since(State(self.0.state.load(Relaxed)).epoch());
-        let due: Vec<_> = watchers
-            .extract_if(.., |watcher| !later.contains(&since(watcher.epoch)))
-            .collect();
-        if watchers.is_empty() {
-            self.0.state.fetch_and(!State::WATCHED, Relaxed);
-        }
         // Items are queued before any waiter returns, and under the lock to keep their order.
-        let (mut latches, mut bells) = (Vec::new(), Vec::new());
-        for watcher in due {
+        let (mut latches, mut bells) = (Few::new(), Few::new());
+        for watcher in std::mem::take(&mut *watchers) {
             match watcher.action {
+                _ if later.contains(&since(watcher.epoch)) => watchers.push(watcher),
                 Action::Submit(queue, access, job) => queue.spawn_job(access, job),
                 Action::Wake(latch) => latches.push(latch),
                 Action::Ring(bell) => bells.push(bell),
             }
+        }
+        if watchers.is_empty() {
+            self.0.state.fetch_and(!State::WATCHED, Relaxed);
         }
         drop(watchers);
         latches.iter().for_each(|latch| latch.set());
@@ -273,7 +275,7 @@ impl Group {
 }
 
 impl Drop for GroupEntry {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         self.0.0.extras.publish(Key::Main);
         // AcqRel: whoever sees the group empty sees all of its work.

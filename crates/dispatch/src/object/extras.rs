@@ -2,8 +2,8 @@
 
 use std::ffi::c_void;
 use std::ptr;
-use std::sync::atomic::AtomicPtr;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicPtr};
 
 use once_cell::race::OnceBox;
 use trainshed_linux::sync::Mutex;
@@ -36,6 +36,8 @@ pub struct Extras(OnceBox<Fields>);
 #[derive(Default)]
 struct Fields {
     context: AtomicPtr<c_void>,
+    /// Spares the end of most objects the lock.
+    may_have_finalizer: AtomicBool,
     locked: Mutex<Locked>,
 }
 
@@ -83,7 +85,9 @@ impl Extras {
 
     /// Sets what is done with the context, unless that is null, once the object is gone.
     pub fn set_finalizer(&self, finalizer: Option<Destructor>) {
-        self.fields().locked.lock().finalizer = finalizer;
+        let fields = self.fields();
+        fields.may_have_finalizer.store(true, Relaxed);
+        fields.locked.lock().finalizer = finalizer;
     }
 
     /// Sets where the finalizer runs, for an object that has no target of its own.
@@ -95,6 +99,9 @@ impl Extras {
     pub(crate) fn finalize(&self, target: Option<&Queue>) {
         let Some(fields) = self.0.get() else { return };
         self.follow_all();
+        if !fields.may_have_finalizer.load(Relaxed) {
+            return;
+        }
         let (context, mut locked) = (self.context(), fields.locked.lock());
         if let Some(finalizer) = locked.finalizer.take().filter(|_| context != Context::NULL) {
             let queue = target.or(locked.finalizer_queue.as_ref());

@@ -1,6 +1,6 @@
 //! What every object needs in order to be handed to C: a kind, and a count of the client's references.
 //!
-//! Each client reference is also a strong one. The separate count tells when the client has let
+//! The client's references share one strong reference. Their count tells when the client has let
 //! go, and catches a release too many for as long as the library keeps the object alive.
 
 mod extras;
@@ -72,6 +72,18 @@ impl Header {
         std::ptr::from_ref(self).wrapping_byte_sub(HEADER_OFFSET)
     }
 
+    /// Says whether it is the first, which needs a strong reference.
+    #[inline]
+    fn add_client(&self) -> bool {
+        let before = self.client_refs.fetch_add(1, Relaxed);
+        if before > MOST_CLIENT_REFS {
+            report::fatal(format_args!(
+                "dispatch_retain: too many references to one object"
+            ));
+        }
+        before == 0
+    }
+
     pub(crate) fn adopt(&self) {
         self.generation.store(fork::generation() as u16, Relaxed);
     }
@@ -115,15 +127,15 @@ pub unsafe trait Object: Clone + fmt::Display {
     fn into_handle(self) -> Handle {
         let arc = self.into_arc();
         let is_new = arc.is_unique();
-        let handle = ManuallyDrop::new(Self::from_arc(arc)).as_handle();
-        // SAFETY: the handle has just been given a strong reference.
-        let client_refs = &unsafe { handle.header() }.client_refs;
+        let object = Self::from_arc(arc);
+        let handle = object.as_handle();
+        // SAFETY: `object` is alive.
+        let header = unsafe { handle.header() };
         if is_new {
-            client_refs.store(1, Relaxed);
-        } else if client_refs.fetch_add(1, Relaxed) > MOST_CLIENT_REFS {
-            report::fatal(format_args!(
-                "dispatch_retain: too many references to one object"
-            ));
+            header.client_refs.store(1, Relaxed);
+        }
+        if is_new || header.add_client() {
+            std::mem::forget(object);
         }
         handle
     }
@@ -203,8 +215,9 @@ impl Handle {
 
 /// Gives the client one more reference.
 pub fn retain<T: Object>(object: &T) {
-    if !object.is_immortal() {
-        object.clone().into_handle();
+    // SAFETY: `object` is alive.
+    if !object.is_immortal() && unsafe { object.as_handle().header() }.add_client() {
+        std::mem::forget(object.clone());
     }
 }
 
@@ -224,8 +237,7 @@ pub unsafe fn release<T: Object>(object: ManuallyDrop<T>) {
         .fetch_sub(1, AcqRel)
     {
         0 => misuse("dispatch_release", "over-release", &*object),
-        1 => object.disown(),
+        1 => ManuallyDrop::into_inner(object).disown(),
         _ => {}
     }
-    drop(ManuallyDrop::into_inner(object));
 }

@@ -60,6 +60,13 @@ impl Queue {
 
     fn submit_to_list(&self, access: Access, job: Job) {
         let access = self.0.access(access);
+        if access == Access::Exclusive
+            && self.0.inbox.is_empty()
+            && self.0.state.load().is_owned()
+            && !self.0.header.is_inherited()
+        {
+            return self.submit_to_owned(job);
+        }
         if !self.try_enter(access) {
             return self.enqueue(Entry::Item(access), job);
         }
@@ -68,6 +75,25 @@ impl Queue {
         }
         self.0.count_unlisted();
         Owner(self.clone()).schedule_with(job);
+    }
+
+    /// Queues an exclusive item. One that the running item sends to its own queue, with no other
+    /// waiting, goes straight to the outbox.
+    fn submit_to_owned(&self, job: Job) {
+        let entry = Entry::Item(Access::Exclusive);
+        // SAFETY: a thread that is inside the queue is its owner.
+        if !(frame::is_inside(self)
+            && unsafe { self.0.with_outbox(|outbox| outbox.next_tag().is_none()) })
+        {
+            return self.enqueue(entry, job);
+        }
+        self.0.count_unlisted();
+        // SAFETY: as above.
+        unsafe {
+            self.0
+                .with_outbox(|outbox| outbox.push_front(job, entry.tag()))
+        };
+        self.0.state.remind_owner();
     }
 
     /// Becomes the owner or a reader, if that overtakes nothing.

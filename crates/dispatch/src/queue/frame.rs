@@ -206,6 +206,13 @@ pub(super) fn held(queue: &Queue) -> Option<Access> {
     })
 }
 
+/// Whether the thread is running an exclusive item of `queue` itself, and so is its owner.
+#[inline]
+pub(super) fn is_inside(queue: &Queue) -> bool {
+    // SAFETY: the frames are this thread's own.
+    unsafe { Stack::current().holds() }.next() == Some((queue, Access::Exclusive))
+}
+
 /// Calls `inspect` with the current queue and those above it, the global one included.
 fn with_hierarchy<R>(inspect: impl FnOnce(&mut dyn Iterator<Item = &Queue>) -> R) -> R {
     // SAFETY: the frames are this thread's own, and it holds every queue above the newest.

@@ -68,7 +68,8 @@ impl Queue {
     #[inline(always)]
     pub fn spawn_as(&self, access: Access, item: impl FnOnce() + Send + 'static) {
         let inner = &*self.0;
-        if !inner.try_own_for(access) {
+        // An exchange that fails would still take the state's cache line from the owner.
+        if !(inner.inbox.is_empty() && inner.state.load().is_idle() && inner.try_own_for(access)) {
             return self.spawn_job(access, Job::new(item));
         }
         inner.count_unlisted();

@@ -55,6 +55,11 @@ impl Snapshot {
         self.0 & STALLED != 0
     }
 
+    #[inline]
+    pub(crate) fn is_idle(self) -> bool {
+        self.0 == 0
+    }
+
     /// Whether nothing keeps the owner from running an exclusive item.
     #[inline]
     pub(crate) fn is_clear(self) -> bool {
@@ -172,6 +177,15 @@ impl State {
         let wake = |state: Snapshot| Some(state.0 | PENDING);
         self.update_and_claim(wake)
             .map_or(Duty::None, |(_, duty)| duty)
+    }
+
+    /// The owner has added an item itself, and must not leave without another look.
+    #[inline]
+    pub(crate) fn remind_owner(&self) {
+        // Only the owner clears the flag.
+        if self.0.load(Relaxed) & PENDING == 0 {
+            self.0.fetch_or(PENDING, Relaxed);
+        }
     }
 
     /// The owner, which knows of no item, leaves if that takes nothing more.

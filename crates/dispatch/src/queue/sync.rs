@@ -6,7 +6,7 @@ use std::sync::Arc;
 use trainshed_workqueue::runtime::{self, Job, Latch};
 
 use super::advance::Entry;
-use super::frame::{self, Stack};
+use super::frame::{self, Stack, Thread};
 use super::inner::Flavor;
 use super::observe::Call;
 use super::{Access, Queue, deadlock};
@@ -17,7 +17,7 @@ use crate::object::misuse;
 struct Hold<'a>(&'a Queue, Access);
 
 impl Drop for Hold<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: only `hold` makes one of these.
         unsafe { self.0.leave(self.1) };
@@ -53,6 +53,10 @@ impl Queue {
         item: impl FnOnce() -> R + Send,
     ) -> R {
         let call = Call::begin();
+        let is_to_hold = held.is_none() && self.0.flavor == Flavor::Private;
+        let hold = is_to_hold.then(|| self.hold(access));
+        let held = held.or(hold.as_ref().map(|hold| hold.1));
+        let shown = held.unwrap_or(self.0.access(access));
         let (mut item, mut result) = (Some(item), None);
         let mut run = || {
             let item = || match &call {
@@ -60,42 +64,58 @@ impl Queue {
                 None => item.take().map(|item| item()),
             };
             // SAFETY: `climb` calls this with the whole hierarchy held.
-            result = unsafe { frame::enter(self, self.0.access(access), item) };
+            result = unsafe { frame::enter(self, shown, item) };
         };
+        let thread = Thread::current();
         match held {
             // SAFETY: the caller holds the queue.
-            Some(access) => unsafe { self.climb_from(access, &mut run) },
-            None => self.climb(access, &mut run),
+            Some(access) => unsafe { self.climb_from(thread, 0, access, &mut run) },
+            None => self.climb(thread, 0, access, &mut run),
         }
         result.expect("the item has run")
     }
 
     /// Takes this queue and each one above it, lowest first, and runs `item`.
-    fn climb(&self, access: Access, item: &mut (dyn FnMut() + Send)) {
+    fn climb(
+        &self,
+        thread: &Thread,
+        level: usize,
+        access: Access,
+        item: &mut (dyn FnMut() + Send),
+    ) {
         match self.0.flavor {
             Flavor::Global => item(),
             Flavor::Main => self.run_on_main_thread(call_name(access), item),
             Flavor::Private => {
                 let hold = self.hold(access);
                 // SAFETY: the thread holds the queue.
-                unsafe { self.climb_from(hold.1, item) };
+                unsafe { self.climb_from(thread, level, hold.1, item) };
             }
         }
     }
 
     /// # Safety
     /// The thread holds this queue.
-    unsafe fn climb_from(&self, access: Access, item: &mut (dyn FnMut() + Send)) {
+    #[inline(always)]
+    unsafe fn climb_from(
+        &self,
+        thread: &Thread,
+        level: usize,
+        access: Access,
+        item: &mut (dyn FnMut() + Send),
+    ) {
         // SAFETY: the hold lets the target be read, and `item` runs once the rest are held too.
         unsafe {
-            frame::enter(self, access, || match self.0.target() {
-                Some(target) => depth::descend(|| target.climb(Access::Shared, item)),
+            thread.enter(self, access, || match self.0.target() {
+                Some(target) => depth::at(level, || {
+                    target.climb(thread, level + 1, Access::Shared, item)
+                }),
                 None => item(),
             });
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn hold(&self, wanted: Access) -> Hold<'_> {
         let access = self.0.access(wanted);
         if !self.try_enter(access) {
@@ -122,6 +142,7 @@ impl Queue {
         misuse(call, "deadlock: the caller already holds it", self)
     }
 
+    #[inline(never)]
     fn run_on_main_thread(&self, call: &str, item: &mut (dyn FnMut() + Send)) {
         if frame::held(self).is_some() {
             self.report_held(call);
