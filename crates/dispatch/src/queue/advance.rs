@@ -60,15 +60,11 @@ impl Queue {
 
     fn submit_to_list(&self, access: Access, job: Job) {
         let access = self.0.access(access);
-        if access == Access::Exclusive
-            && self.0.inbox.is_empty()
-            && self.0.state.load().is_owned()
-            && !self.0.header.is_inherited()
-        {
-            return self.submit_to_owned(job);
-        }
         if !self.try_enter(access) {
-            return self.enqueue(Entry::Item(access), job);
+            return match access {
+                Access::Exclusive => self.submit_to_busy(job),
+                Access::Shared => self.enqueue(Entry::Item(access), job),
+            };
         }
         if access == Access::Shared {
             return self.clone().start_shared(job);
@@ -79,10 +75,12 @@ impl Queue {
 
     /// Queues an exclusive item. One that the running item sends to its own queue, with no other
     /// waiting, goes straight to the outbox.
-    fn submit_to_owned(&self, job: Job) {
+    #[inline(never)]
+    pub(super) fn submit_to_busy(&self, job: Job) {
         let entry = Entry::Item(Access::Exclusive);
         // SAFETY: a thread that is inside the queue is its owner.
-        if !(frame::is_inside(self)
+        if !(self.0.inbox.is_empty()
+            && frame::is_inside(self)
             && unsafe { self.0.with_outbox(|outbox| outbox.next_tag().is_none()) })
         {
             return self.enqueue(entry, job);
@@ -126,7 +124,7 @@ impl Queue {
         self.0.header.adopt();
     }
 
-    #[inline(never)]
+    #[inline]
     pub(super) fn enqueue(&self, entry: Entry, job: Job) {
         self.0.count_listed();
         if let Some(queue) = self.0.inbox.push(job, entry.tag(), || self.clone())

@@ -22,14 +22,13 @@ impl Drop for Hold {
 }
 
 impl Inner {
-    /// Becomes the owner for an exclusive item, if the queue is idle and nothing else is unusual.
+    /// Whether the item is an exclusive one on a private queue, and nothing else is unusual.
     #[inline(always)]
-    fn try_own_for(&self, access: Access) -> bool {
+    fn is_plain(&self, access: Access) -> bool {
         self.flavor == Flavor::Private
             && self.access(access) == Access::Exclusive
             && !self.header.is_inherited()
             && runtime::is_known_unobserved()
-            && self.try_own()
     }
 }
 
@@ -51,7 +50,7 @@ impl Queue {
         let inner = &*self.0;
         // SAFETY: the aliases end with this call. Lending them lets `self` stay in a register.
         let alias = || unsafe { self.alias() };
-        if !inner.try_own_for(access) {
+        if !(inner.is_plain(access) && inner.try_own()) {
             return alias().sync_in_turn(access, item);
         }
         let _hold = Hold(alias());
@@ -68,9 +67,11 @@ impl Queue {
     #[inline(always)]
     pub fn spawn_as(&self, access: Access, item: impl FnOnce() + Send + 'static) {
         let inner = &*self.0;
-        // An exchange that fails would still take the state's cache line from the owner.
-        if !(inner.inbox.is_empty() && inner.state.load().is_idle() && inner.try_own_for(access)) {
+        if !inner.is_plain(access) {
             return self.spawn_job(access, Job::new(item));
+        }
+        if !inner.try_own() {
+            return self.submit_to_busy(Job::new(item));
         }
         inner.count_unlisted();
         let owner = Owner(self.clone());

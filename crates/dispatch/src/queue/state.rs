@@ -55,11 +55,6 @@ impl Snapshot {
         self.0 & STALLED != 0
     }
 
-    #[inline]
-    pub(crate) fn is_idle(self) -> bool {
-        self.0 == 0
-    }
-
     /// Whether nothing keeps the owner from running an exclusive item.
     #[inline]
     pub(crate) fn is_clear(self) -> bool {
