@@ -65,8 +65,12 @@ mutant a_resume_finds_what_the_owner_left_behind 'if leaves_items' 'if false'
 mutant a_resume_restarts_an_item_that_was_put_aside 'state.is_stopped().then_some(state.0 | DEFERRED)' 'Some(state.0 | DEFERRED)'
 mutant an_activation_races_a_retarget_and_an_item '(state.is_inactive() && !state.is_owned())' 'true'
 
-file=dispatch/src/queue/advance.rs
+file=dispatch/src/queue/submit.rs
 mutant a_sync_waiter_passes_on_what_came_behind_it 'is_empty && self.0.inbox.is_empty()' 'is_empty'
+mutant an_item_that_feeds_its_own_queue_once_is_followed 'self.0.state.remind_owner();' ''
+mutant an_item_feeds_its_own_queue_beside_another_thread 'frame::is_inside(self)' 'true'
+
+file=dispatch/src/queue/advance.rs
 mutant async_items_keep_their_order 'state.release(false) == Duty::None' '{ _ = state.release(false); true }'
 mutant a_suspension_holds_the_next_item_until_it_ends 'now.is_stopped() || ' ''
 mutant a_retarget_takes_its_turn '_ => 1,' 'Entry::Retarget => 2, _ => 1,'

@@ -95,7 +95,8 @@ DISPATCH_EXPORT dispatch_queue_attr_t dispatch_queue_attr_make_with_autorelease_
 #define DISPATCH_TARGET_QUEUE_DEFAULT NULL
 
 /* Items start in the order of submission, one at a time unless `attr` says
- * concurrent. The label is copied and may be NULL. */
+ * concurrent. There, what an item submits may start before older items. The
+ * label is copied and may be NULL. */
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_queue_t dispatch_queue_create(const char *label,
     dispatch_queue_attr_t attr);
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_queue_t dispatch_queue_create_with_target(

@@ -9,6 +9,7 @@
 static struct {
     __typeof__(dispatch_queue_create) *queue_create;
     __typeof__(dispatch_async_f) *async_f;
+    __typeof__(dispatch_sync_f) *sync_f;
     __typeof__(dispatch_after_f) *after_f;
     __typeof__(dispatch_time) *time;
 } api;
@@ -28,8 +29,9 @@ static void work_goes_on_and_the_library_can_be_loaded_again(void) {
         struct thread user;
         void *library = dlopen(LIBRARY, RTLD_NOW);
         CHECK(library);
-        LOAD(queue_create), LOAD(async_f), LOAD(after_f), LOAD(time);
+        LOAD(queue_create), LOAD(async_f), LOAD(sync_f), LOAD(after_f), LOAD(time);
         if (!queue) queue = api.queue_create("unloaded", NULL);
+        api.sync_f(queue, &ran, count);
         gate = (struct gate){ 0 };
         api.async_f(queue, &gate, sleep_at_gate);
         api.after_f(api.time(DISPATCH_TIME_NOW, 10 * NSEC_PER_MSEC), queue, &ran, count);
@@ -39,7 +41,7 @@ static void work_goes_on_and_the_library_can_be_loaded_again(void) {
         CHECK_EQ(dlclose(library), 0);
         open_gate(&gate);
         join_thread(&user);
-        WAIT_FOR(ran, 2 * round);
+        WAIT_FOR(ran, 3 * round);
     }
 }
 

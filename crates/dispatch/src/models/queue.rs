@@ -46,6 +46,32 @@ fn async_items_race_each_other() {
 }
 
 #[test]
+fn an_item_feeds_its_own_queue_beside_another_thread() {
+    for is_sync in [false, true] {
+        let logs = outcomes(2, serial, move |both @ (queue, log)| {
+            beside(both, |(queue, log)| queue.spawn(log.writer('x')));
+            let (own, fed) = (queue.clone(), [log.writer('a'), log.writer('b')]);
+            let feed = move || fed.into_iter().for_each(|item| own.spawn(item));
+            if is_sync {
+                queue.sync(feed)
+            } else {
+                queue.spawn(feed)
+            }
+        });
+        assert_eq!(logs, ["abx", "axb", "xab"]);
+    }
+}
+
+#[test]
+fn an_item_that_feeds_its_own_queue_once_is_followed() {
+    let logs = outcomes(2, serial, |(queue, log)| {
+        let (own, fed) = (queue.clone(), log.writer('a'));
+        queue.spawn(move || own.spawn(fed));
+    });
+    assert_eq!(logs, ["a"]);
+}
+
+#[test]
 fn sync_items_exclude_each_other() {
     let logs = outcomes(2, serial, |both @ (queue, log)| {
         beside(both, |(queue, log)| queue.sync(log.writer('a')));

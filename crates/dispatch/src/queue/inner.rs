@@ -194,6 +194,14 @@ impl Inner {
     }
 
     /// # Safety
+    /// The caller owns the queue.
+    #[inline]
+    pub(super) unsafe fn has_empty_outbox(&self) -> bool {
+        // SAFETY: guaranteed by the caller.
+        unsafe { self.with_outbox(|outbox| outbox.next_tag().is_none()) }
+    }
+
+    /// # Safety
     /// The caller owns the queue, and `change` runs no user code.
     #[inline]
     pub(super) unsafe fn with_outbox<R>(&self, change: impl FnOnce(&mut Batch) -> R) -> R {

@@ -11,6 +11,7 @@ mod label;
 mod main;
 mod observe;
 mod state;
+mod submit;
 pub(crate) mod suspend;
 mod sync;
 mod target;

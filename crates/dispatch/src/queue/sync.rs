@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use trainshed_workqueue::runtime::{self, Job, Latch};
 
-use super::advance::Entry;
 use super::frame::{self, Stack, Thread};
 use super::inner::Flavor;
 use super::observe::Call;
+use super::submit::Entry;
 use super::{Access, Queue, deadlock};
 use crate::depth;
 use crate::object::misuse;

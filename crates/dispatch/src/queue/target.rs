@@ -8,8 +8,8 @@ use trainshed_linux::fork::PerProcess;
 use trainshed_workqueue::runtime::{Band, Job};
 
 use super::Queue;
-use super::advance::Entry;
 use super::inner::{Flavor, Inner};
+use super::submit::Entry;
 use crate::Qos;
 use crate::object::misuse;
 

@@ -1,0 +1,196 @@
+//! Submitting items, and entering and leaving a queue.
+
+use trainshed_workqueue::runtime::{self, Job};
+
+use super::advance::Owner;
+use super::inner::Flavor;
+use super::state::Duty;
+use super::{Access, Queue, frame};
+use crate::depth;
+use crate::object::{Object, misuse};
+
+/// What an item in a queue's list is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Entry {
+    Item(Access),
+    /// Wakes a thread in `sync`, which then holds the queue. Any owner may run it.
+    Waiter(Access),
+    /// Changes the target. Any owner may run it, once there are no readers.
+    Retarget,
+}
+
+impl Entry {
+    fn tag(self) -> u8 {
+        match self {
+            Self::Item(Access::Exclusive) => 0,
+            Self::Item(Access::Shared) => 1,
+            Self::Waiter(Access::Exclusive) => 2,
+            Self::Waiter(Access::Shared) => 3,
+            Self::Retarget => 4,
+        }
+    }
+
+    pub(super) fn from_tag(tag: u8) -> Self {
+        match tag {
+            0 => Self::Item(Access::Exclusive),
+            1 => Self::Item(Access::Shared),
+            2 => Self::Waiter(Access::Exclusive),
+            3 => Self::Waiter(Access::Shared),
+            _ => Self::Retarget,
+        }
+    }
+}
+
+impl Queue {
+    /// Queues `job`. Once it is queued it may free the queue, so `self` is not used afterwards.
+    #[inline]
+    pub(crate) fn submit(&self, access: Access, job: Job) {
+        match self.0.flavor {
+            Flavor::Global => runtime::submit(self.0.band(), job),
+            _ => self.submit_to_list(access, job),
+        }
+    }
+
+    fn submit_to_list(&self, access: Access, job: Job) {
+        let access = self.0.access(access);
+        if !self.try_enter(access) {
+            return match access {
+                Access::Exclusive => self.submit_to_busy(job),
+                Access::Shared => self.enqueue(Entry::Item(access), job),
+            };
+        }
+        if access == Access::Shared {
+            return self.clone().start_shared(job);
+        }
+        self.0.count_unlisted();
+        Owner(self.clone()).schedule_with(job);
+    }
+
+    /// Queues an exclusive item. One that the running item sends to its own queue, with no other
+    /// waiting, goes straight to the outbox.
+    #[inline(never)]
+    pub(super) fn submit_to_busy(&self, job: Job) {
+        // SAFETY: a thread that is inside the queue is its owner.
+        let is_next = self.0.inbox.is_empty()
+            && frame::is_inside(self)
+            && unsafe { self.0.has_empty_outbox() };
+        if !is_next {
+            return self.enqueue(Entry::Item(Access::Exclusive), job);
+        }
+        self.0.count_unlisted();
+        // SAFETY: as above.
+        unsafe { self.put_first(job) };
+        self.0.state.remind_owner();
+    }
+
+    /// Makes the exclusive item `job` the next to start.
+    ///
+    /// # Safety
+    /// The caller owns the queue.
+    #[inline]
+    pub(super) unsafe fn put_first(&self, job: Job) {
+        let tag = Entry::Item(Access::Exclusive).tag();
+        // SAFETY: guaranteed by the caller.
+        unsafe { self.0.with_outbox(|outbox| outbox.push_front(job, tag)) };
+    }
+
+    /// Becomes the owner or a reader, if that overtakes nothing.
+    #[inline]
+    pub(super) fn try_enter(&self, access: Access) -> bool {
+        if self.0.header.is_inherited() {
+            self.adopt();
+        }
+        match access {
+            Access::Exclusive => self.0.try_own(),
+            Access::Shared => self.0.try_share(),
+        }
+    }
+
+    /// A queue that another thread held at a fork would never move again in the child.
+    #[cold]
+    fn adopt(&self) {
+        let state = self.0.state.load();
+        let is_busy = state.is_owned()
+            || state.readers() > 0
+            || !state.is_stopped() && !self.0.inbox.is_empty();
+        // A rival thread may have adopted the queue and made it busy since the caller looked.
+        if is_busy && frame::held(self).is_none() && self.0.header.is_inherited() {
+            misuse(
+                "fork",
+                "the child cannot use what was busy in the parent",
+                self,
+            );
+        }
+        self.0.header.adopt();
+    }
+
+    #[inline]
+    pub(super) fn enqueue(&self, entry: Entry, job: Job) {
+        self.0.count_listed();
+        if let Some(queue) = self.0.inbox.push(job, entry.tag(), || self.clone())
+            && queue.0.state.wake() == Duty::Advance
+        {
+            Owner(queue).advance();
+        }
+    }
+
+    /// Does what a change of state asks for.
+    #[inline]
+    pub(super) fn fulfil(&self, duty: Duty) {
+        if duty == Duty::Advance {
+            Owner(self.clone()).advance();
+        }
+    }
+
+    /// Gives up what `try_enter` or a waiter's entry granted.
+    ///
+    /// # Safety
+    /// The caller holds the queue with this `access`.
+    #[inline]
+    pub(super) unsafe fn leave(&self, access: Access) {
+        let duty = match access {
+            Access::Shared => self.0.state.unshare(self.0.width() != u64::MAX),
+            Access::Exclusive => {
+                // SAFETY: the caller is the owner.
+                let is_empty = unsafe { self.0.has_empty_outbox() };
+                // A waiter inherits the queue from an owner that may not have emptied the inbox.
+                if is_empty && self.0.inbox.is_empty() && self.0.state.try_release() {
+                    Duty::None
+                } else {
+                    Duty::Advance
+                }
+            }
+        };
+        self.fulfil(duty);
+    }
+
+    /// Sends a concurrent item, for which a reader has been counted, to the target.
+    #[inline(never)]
+    pub(super) fn start_shared(self, job: Job) {
+        // SAFETY: the item shares the queue.
+        let (target, band) = (unsafe { self.0.target() }.cloned(), self.0.band());
+        let job = Job::new(move || self.run_shared(job));
+        match target {
+            Some(target) => depth::descend(|| target.submit(Access::Shared, job)),
+            None => runtime::submit(band, job),
+        }
+    }
+
+    fn run_shared(self, job: Job) {
+        let mut job = Some(job);
+        if self.0.state.load().is_stopped() {
+            // The lock makes a resume that sees the flag wait for the item.
+            let defer = |deferred: &mut Vec<Job>| {
+                deferred.extend(job.take_if(|_| self.0.state.try_defer()))
+            };
+            self.extras().with_deferred(defer);
+        }
+        if let Some(job) = job {
+            // SAFETY: `start_shared` passed on a reader's share, which is given up after the item.
+            unsafe {
+                frame::serve(&self, Access::Shared, || job.run());
+                self.leave(Access::Shared);
+            }
+        }
+    }
+}
