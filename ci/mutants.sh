@@ -4,7 +4,7 @@
 file=workqueue/src/job/list.rs
 mutant async_items_keep_their_order 'header.as_ptr(), AcqRel' 'header.as_ptr(), Acquire'
 mutant async_items_keep_their_order 'swap(ptr::null_mut(), AcqRel)' 'swap(ptr::null_mut(), Relaxed)'
-mutant a_job_is_never_out_of_sight_in_the_injector 'newest.load(Acquire).is_null' 'newest.load(Relaxed).is_null'
+mutant a_job_is_never_out_of_sight_in_the_injector 'newest.load(Acquire)' 'newest.load(Relaxed)'
 
 file=workqueue/src/injector.rs
 mutant a_job_is_never_out_of_sight_in_the_injector 'stocked.store(true, Relaxed)' 'stocked.load(Relaxed)'
@@ -83,7 +83,7 @@ mutant sync_items_exclude_each_other 'Owner(Queue::clone(&self.0)).advance();' '
 mutant async_items_keep_their_order 'self.drain_the_rest();' ''
 
 file=dispatch/src/queue/sync.rs
-mutant queues_with_one_serial_target_exclude_each_other 'target.climb(thread, level + 1, Access::Shared, item)' 'item()'
+mutant queues_with_one_serial_target_exclude_each_other 'target.climb(thread, Access::Shared, item)' 'item()'
 
 file=dispatch/src/queue/main.rs
 mutant the_main_thread_wakes_for_each_drain $'fence(SeqCst);\n        if self.sleep' 'if self.sleep'

@@ -42,6 +42,24 @@ WORKLOAD(fan_out, "ns/item") {
     return (now_ns() - start) / ((2L << height) - 1);
 }
 
+static long items_to_feed;
+
+static void feed(void *queue) {
+    if (++guarded_count < items_to_feed) dispatch_async_f(queue, queue, feed);
+    else signal_done(NULL);
+}
+
+/* Each item submits the next one to its own serial queue. */
+WORKLOAD(self_feed, "ns/item") {
+    dispatch_queue_t queue = serial_queue();
+    items_to_feed = scaled(2000000);
+    double start = now_ns();
+    dispatch_async_f(queue, queue, feed);
+    await_done(1);
+    drain(queue, items_to_feed);
+    return (now_ns() - start) / items_to_feed;
+}
+
 /* A worker starts a few items and waits for them, over and over. */
 enum { FORKS = 8 };
 

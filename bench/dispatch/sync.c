@@ -84,6 +84,18 @@ WORKLOAD(sync_nested, "ns/call") {
     return (now_ns() - start) / (calls * DEPTH);
 }
 
+WORKLOAD(sync_hierarchy, "ns/call") {
+    queue = serial_queue();
+    for (int level = 0; level < 4; level++)
+        queue = dispatch_queue_create_with_target("branch", NULL, queue);
+    calls = scaled(1000000);
+    double start = now_ns();
+    for (long i = 0; i < calls; i++)
+        dispatch_sync_f(queue, NULL, count_guarded);
+    CHECK(guarded_count == calls);
+    return (now_ns() - start) / calls;
+}
+
 /* Each sync finds an item ahead of it. */
 WORKLOAD(async_then_sync, "ns/pair") {
     queue = serial_queue();

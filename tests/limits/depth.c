@@ -71,6 +71,18 @@ static void a_long_wait_half_way_up(void) {
     dispatch_release(tip);
 }
 
+static void sync_again(void *queue) {
+    if (++ran < DEPTH) dispatch_sync_f(queue, queue, sync_again);
+}
+
+static void a_short_chain_entered_over_and_over(void) {
+    dispatch_queue_t base = concurrent("base"), tip = concurrent_on(base);
+    sync_again(tip);
+    CHECK_EQ(ran, DEPTH);
+    dispatch_release(tip);
+    dispatch_release(base);
+}
+
 static void close_the_chain(void) {
     dispatch_queue_t base = serial("base");
     dispatch_set_target_queue(base, chain_on(base, 2));
@@ -84,4 +96,5 @@ TEST_MAIN(
     CASE(of_concurrent_queues),
     CASE(of_both_on_the_main_queue),
     CASE(a_long_wait_half_way_up),
+    CASE(a_short_chain_entered_over_and_over),
     CASE(a_cycle_is_refused))

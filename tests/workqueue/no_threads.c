@@ -2,12 +2,12 @@
 #include "support.h"
 #include <dlfcn.h>
 
-static atomic_int refusing, refusals, ran;
+static atomic_int refusing, allowance, refusals, ran;
 
 /* Takes the C library's place for the whole process. RLIMIT_NPROC would not bind root. */
 int pthread_create(pthread_t *thread, const pthread_attr_t *attr, void *(*body)(void *),
                    void *context) {
-    if (refusing) {
+    if (refusing && allowance-- <= 0) {
         refusals++;
         return EAGAIN;
     }
@@ -53,7 +53,17 @@ static void the_very_first_thread_is_refused(void) {
     join_thread(&allower);
 }
 
+/* This waits out the worker's five seconds. */
+static void a_worker_leaves_although_there_is_no_monitor(void) {
+    refusing = allowance = 1;
+    add(default_queue(), 1, count, &ran);
+    WAIT_FOR(ran, 1);
+    WAIT_UNTIL(worker_count() == 0);
+    CHECK(refusals > 0);
+}
+
 TEST_MAIN(
     CASE(existing_workers_do_the_work),
     CASE(the_pool_tries_again_by_itself),
+    CASE(a_worker_leaves_although_there_is_no_monitor),
     CASE(the_very_first_thread_is_refused))

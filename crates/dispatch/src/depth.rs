@@ -14,28 +14,29 @@ thread_local! {
 
 /// Runs one more level, on a new stretch of stack if this one is running out.
 pub(crate) fn descend<R>(level: impl FnOnce() -> R) -> R {
-    struct Restore(usize);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            DEPTH.set(self.0);
-        }
-    }
-    let outer = Restore(DEPTH.get());
-    DEPTH.set(outer.0 + 1);
-    at(outer.0, level)
+    DEPTH.with(|depth| descend_counting(depth, level))
 }
 
-/// The same, for a caller that counts the `depth` itself.
+/// The same, for a caller that has a `depth` of this thread's at hand.
 #[inline(always)]
-pub(crate) fn at<R>(depth: usize, level: impl FnOnce() -> R) -> R {
-    #[cold]
-    #[inline(never)]
-    fn with_reserve<R>(level: impl FnOnce() -> R) -> R {
-        stacker::maybe_grow(RESERVE, SEGMENT, level)
+pub(crate) fn descend_counting<R>(depth: &Cell<usize>, level: impl FnOnce() -> R) -> R {
+    struct Restore<'a>(&'a Cell<usize>, usize);
+    impl Drop for Restore<'_> {
+        #[inline(always)]
+        fn drop(&mut self) {
+            self.0.set(self.1);
+        }
     }
-    if !cfg!(loom) && depth % LEVELS == LEVELS - 1 {
+    let outer = Restore(depth, depth.replace(depth.get() + 1));
+    if !cfg!(loom) && outer.1 % LEVELS == LEVELS - 1 {
         with_reserve(level)
     } else {
         level()
     }
+}
+
+#[cold]
+#[inline(never)]
+fn with_reserve<R>(level: impl FnOnce() -> R) -> R {
+    stacker::maybe_grow(RESERVE, SEGMENT, level)
 }

@@ -3,6 +3,7 @@
 //! `crossbeam_deque::Injector` allocates as it grows and aborts if it cannot, whereas
 //! `pthread_workqueue_additem_np` has to answer `ENOMEM`. This one links the jobs themselves.
 
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
@@ -13,8 +14,14 @@ use crate::job::{Batch, Inbox, Job};
 
 #[derive(Default)]
 pub(crate) struct Injector {
-    inbox: CachePadded<Inbox>,
+    back: CachePadded<Back>,
     front: CachePadded<Front>,
+}
+
+#[derive(Default)]
+struct Back {
+    inbox: Inbox,
+    pushed: AtomicUsize,
 }
 
 #[derive(Default)]
@@ -22,23 +29,24 @@ struct Front {
     batch: Mutex<Batch>,
     /// Set before jobs leave the inbox, so that they are never in neither place.
     stocked: AtomicBool,
+    popped: AtomicUsize,
 }
 
 impl Injector {
     #[inline]
     pub(crate) fn push(&self, job: Job) {
-        self.inbox.push(job, 0, || ());
+        self.back.inbox.push(job, 0, || ());
+        self.back.pushed.fetch_add(1, Relaxed);
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.inbox.is_empty() && !self.front.stocked.load(Acquire)
+        self.back.inbox.is_empty() && !self.front.stocked.load(Acquire)
     }
 
-    /// Counts the jobs one by one, unless a worker is taking some.
-    pub(crate) fn try_len(&self) -> Option<usize> {
-        let batch = self.front.batch.try_lock()?;
-        // SAFETY: the inbox is emptied only under that lock.
-        Some(batch.count() + unsafe { self.inbox.count() })
+    /// The number of jobs, give or take those being moved.
+    pub(crate) fn len(&self) -> usize {
+        let popped = self.front.popped.load(Relaxed);
+        self.back.pushed.load(Relaxed).saturating_sub(popped)
     }
 
     /// Passes up to `most` of the oldest jobs to `receive`, and returns how many that was.
@@ -49,7 +57,7 @@ impl Injector {
         let mut batch = self.front.batch.lock();
         if batch.next_tag().is_none() {
             self.front.stocked.store(true, Relaxed);
-            *batch = self.inbox.take();
+            *batch = self.back.inbox.take();
         }
         let count = std::iter::from_fn(|| batch.pop())
             .take(most)
@@ -58,6 +66,9 @@ impl Injector {
         self.front
             .stocked
             .store(batch.next_tag().is_some(), Release);
+        self.front
+            .popped
+            .store(self.front.popped.load(Relaxed) + count, Relaxed);
         count
     }
 }

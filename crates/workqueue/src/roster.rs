@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, fence};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
+use trainshed_linux::clock::Clock;
 use trainshed_linux::sync::{Mutex, MutexGuard};
 use trainshed_linux::{report, thread};
 
@@ -55,7 +56,7 @@ pub(crate) struct Roster {
 pub(crate) struct List {
     /// The last to fall asleep is the first to wake: its cache is warm, and the rest can leave.
     sleepers: Vec<Sleeper>,
-    /// The monitor will come by in time to send the sleepers away, or has been rung to.
+    /// The monitor, if there is one, will come by in time to send the sleepers away.
     pub(crate) is_timed: bool,
     pub(crate) poller: Poller,
     /// How many times somebody has entered the event source.
@@ -144,6 +145,14 @@ impl Pool {
         } else {
             self.arm_monitor();
         }
+    }
+
+    /// Without a monitor, a sleeper keeps the time itself. It returns once it has an order coming.
+    #[cold]
+    pub(crate) fn time_own_sleep(&self, seat: &Seat) {
+        let deadline = Clock::Monotonic.after(IDLE_LIFETIME);
+        while seat.bell.load(Relaxed) == 0 && seat.bell.wait(0, Some(deadline)).is_ok() {}
+        self.roster.dismiss_idle(Clock::Monotonic.now());
     }
 
     /// Wakes a worker to run `job`, for which one has been counted as active.

@@ -32,21 +32,7 @@ pub fn status(out: &mut dyn fmt::Write, name: &dyn Fn(usize) -> Option<String>) 
     }
     for band in Band::all().rev() {
         let local: usize = pool.seats.iter().map(|seat| seat.backlog(band)).sum();
-        // A debugger may have stopped the worker that is taking jobs.
-        let attempt = |_| {
-            let count = pool.injectors[band.index()].try_len();
-            count.or_else(|| {
-                std::thread::yield_now();
-                None
-            })
-        };
-        let Some(backlog) = (0..1000).find_map(attempt).map(|count| count + local) else {
-            writeln!(
-                out,
-                "  backlog ({band}): not counted, a stopped thread is changing it"
-            )?;
-            continue;
-        };
+        let backlog = pool.injectors[band.index()].len() + local;
         if backlog > 0 {
             writeln!(out, "  backlog ({band}): {backlog} waiting")?;
         }

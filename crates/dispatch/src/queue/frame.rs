@@ -35,6 +35,8 @@ unsafe impl Send for Stack {}
 /// What a thread holds. It is not `Sync`, so a reference stays on its own thread.
 pub struct Thread {
     stack: Cell<Stack>,
+    /// How many targets the `sync` calls under way have climbed to.
+    pub(super) depth: Cell<usize>,
     id: Cell<i32>,
     /// Whether this is the main thread, and the fork generation in which that was found out.
     is_main: Cell<Option<(bool, u32)>>,
@@ -44,6 +46,7 @@ trainshed_linux::sync::thread_local! {
     static THREAD: Thread = const {
         Thread {
             stack: Cell::new(Stack(ptr::null())),
+            depth: Cell::new(0),
             id: Cell::new(UNKNOWN_ID),
             is_main: Cell::new(None),
         }

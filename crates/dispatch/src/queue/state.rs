@@ -15,7 +15,7 @@ use trainshed_linux::sync::atomic::AtomicU64;
 use trainshed_linux::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 const OWNED: u64 = 1;
-/// The list may hold items that no owner knows of.
+/// The list may hold items that no owner knows of, or that the owner's own item has added.
 const PENDING: u64 = 1 << 1;
 /// The first item waits for readers to finish.
 const STALLED: u64 = 1 << 2;

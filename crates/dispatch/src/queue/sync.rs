@@ -69,27 +69,21 @@ impl Queue {
         let thread = Thread::current();
         match held {
             // SAFETY: the caller holds the queue.
-            Some(access) => unsafe { self.climb_from(thread, 0, access, &mut run) },
-            None => self.climb(thread, 0, access, &mut run),
+            Some(access) => unsafe { self.climb_from(thread, access, &mut run) },
+            None => self.climb(thread, access, &mut run),
         }
         result.expect("the item has run")
     }
 
     /// Takes this queue and each one above it, lowest first, and runs `item`.
-    fn climb(
-        &self,
-        thread: &Thread,
-        level: usize,
-        access: Access,
-        item: &mut (dyn FnMut() + Send),
-    ) {
+    fn climb(&self, thread: &Thread, access: Access, item: &mut (dyn FnMut() + Send)) {
         match self.0.flavor {
             Flavor::Global => item(),
             Flavor::Main => self.run_on_main_thread(call_name(access), item),
             Flavor::Private => {
                 let hold = self.hold(access);
                 // SAFETY: the thread holds the queue.
-                unsafe { self.climb_from(thread, level, hold.1, item) };
+                unsafe { self.climb_from(thread, hold.1, item) };
             }
         }
     }
@@ -97,18 +91,12 @@ impl Queue {
     /// # Safety
     /// The thread holds this queue.
     #[inline(always)]
-    unsafe fn climb_from(
-        &self,
-        thread: &Thread,
-        level: usize,
-        access: Access,
-        item: &mut (dyn FnMut() + Send),
-    ) {
+    unsafe fn climb_from(&self, thread: &Thread, access: Access, item: &mut (dyn FnMut() + Send)) {
         // SAFETY: the hold lets the target be read, and `item` runs once the rest are held too.
         unsafe {
             thread.enter(self, access, || match self.0.target() {
-                Some(target) => depth::at(level, || {
-                    target.climb(thread, level + 1, Access::Shared, item)
+                Some(target) => depth::descend_counting(&thread.depth, || {
+                    target.climb(thread, Access::Shared, item)
                 }),
                 None => item(),
             });

@@ -253,20 +253,21 @@ impl<T: Clone> State<T> {
 
     pub(crate) fn detach_io(&mut self, index: u32, io: &Io) -> Result<()> {
         let place = (io.fd, io.lane);
-        let Some(mut watch) = self.take_watch(place) else {
+        let Some(watch) = self.descriptors.watches.get_mut(&place) else {
             return Err(Errno::EBADF);
         };
         if watch.knotes.len() == 1 {
+            self.take_watch(place);
             let removed = sys::epoll_ctl(self.lane(io.lane), EpollCtlDel, io.fd, Flags::empty(), 0);
             return removed.inspect_err(|_| self.forget_descriptor(io.fd));
         }
         watch.knotes.retain(|other| *other != index);
-        let (is_lazy, is_edge) = (watch.is_lazy(), watch.edge.is_some());
-        self.descriptors.watches.insert(place, watch);
-        match (is_lazy, is_edge) {
-            (true, _) => Ok(()),
-            (_, true) => self.check(place),
-            _ => self.rearm(place),
+        if watch.is_lazy() {
+            Ok(())
+        } else if watch.edge.is_some() {
+            self.check(place)
+        } else {
+            self.rearm(place)
         }
     }
 

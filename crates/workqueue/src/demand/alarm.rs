@@ -10,7 +10,7 @@ use crate::band::Needs;
 /// How soon the monitor will next look at the pool.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Vigilance {
-    /// Not until it is rung.
+    /// Not until it is rung, or a chore is due.
     Asleep,
     /// Within several milliseconds.
     Dozing,

@@ -14,7 +14,7 @@ use super::{Header, Job, pages};
 const TAG_MASK: usize = pages::ALIGN - 1;
 
 /// # Safety
-/// Nobody else changes or frees the job at `header`.
+/// The caller has the only access to the job at `header`.
 #[inline]
 unsafe fn link(header: NonNull<Header>) -> (*mut Header, u8) {
     // SAFETY: guaranteed by the caller.
@@ -32,14 +32,6 @@ unsafe fn set_link(header: NonNull<Header>, next: *mut Header, tag: u8) {
     let tagged = next.map_addr(|address| address | (usize::from(tag) & TAG_MASK));
     // SAFETY: guaranteed by the caller.
     unsafe { header.as_ref().link.with_mut(|link| *link = tagged) };
-}
-
-/// # Safety
-/// Nobody changes or frees the jobs from `first` on.
-unsafe fn count(first: *mut Header) -> usize {
-    // SAFETY: guaranteed by the caller.
-    let next = |header: &NonNull<Header>| NonNull::new(unsafe { link(*header) }.0);
-    std::iter::successors(NonNull::new(first), next).count()
 }
 
 /// The end of a list that any thread may add to.
@@ -76,13 +68,6 @@ impl Inbox {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.newest.load(Acquire).is_null()
-    }
-
-    /// # Safety
-    /// Nobody calls `take` meanwhile.
-    pub(crate) unsafe fn count(&self) -> usize {
-        // SAFETY: only `take` changes a job that has been pushed.
-        unsafe { count(self.newest.load(Acquire)) }
     }
 
     /// Removes every job.
@@ -128,11 +113,6 @@ impl Batch {
             .map_or(ptr::null_mut(), NonNull::as_ptr);
         // SAFETY: the batch owns the job now.
         unsafe { set_link(header, next, tag) };
-    }
-
-    pub(crate) fn count(&self) -> usize {
-        // SAFETY: the batch owns its jobs.
-        unsafe { count(self.0.map_or(ptr::null_mut(), NonNull::as_ptr)) }
     }
 
     /// The tag of the oldest job, if there is a job.

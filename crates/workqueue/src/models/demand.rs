@@ -7,33 +7,41 @@ use trainshed_linux::model::{self, Plain};
 use trainshed_linux::sync::atomic::Ordering::Relaxed;
 
 use super::{BAND, check_pool, inject, stay_busy};
+use crate::band::Band;
 use crate::injector::Injector;
 use crate::job::{self, Job};
-use crate::pool::{self, EventSource};
+use crate::pool::{self, EventSource, Pool};
 use crate::roster::Order;
 use crate::seat::Seat;
 use crate::wait::Latch;
 
+/// An idle pool's first job is given to a sleeper, unless it is put in the injector outright.
+const BOTH_WAYS_IN: [fn(&'static Pool, Band, Job); 2] = [Pool::inject, Pool::enqueue];
+
 #[test]
 fn a_job_meets_a_worker_that_is_giving_up() {
-    check_pool(3, (1, 1), |pool| {
-        let log = Plain::default();
-        inject(pool, log.writer('a'));
-        inject(pool, log.writer('b'));
-        model::settle();
-        assert_eq!(log.peek(), "ab");
-    });
+    for first in BOTH_WAYS_IN {
+        check_pool(3, (1, 1), move |pool| {
+            let log = Plain::default();
+            first(pool, BAND, Job::new(log.writer('a')));
+            inject(pool, log.writer('b'));
+            model::settle();
+            assert_eq!(log.peek(), "ab");
+        });
+    }
 }
 
 #[test]
 fn a_searcher_that_finds_a_job_wakes_the_next() {
-    check_pool(2, (2, 2), |pool| {
-        let log = Plain::default();
-        inject(pool, stay_busy);
-        inject(pool, log.writer('a'));
-        model::settle();
-        assert_eq!(log.peek(), "a");
-    });
+    for first in BOTH_WAYS_IN {
+        check_pool(2, (2, 2), move |pool| {
+            let log = Plain::default();
+            first(pool, BAND, Job::new(stay_busy));
+            inject(pool, log.writer('a'));
+            model::settle();
+            assert_eq!(log.peek(), "a");
+        });
+    }
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The thread that watches the pool while work is waiting, and sleeps at all other times.
+//! The thread that watches the pool while work is waiting, and otherwise wakes only for chores.
 //!
 //! It replaces blocked workers, covers for workers that said they would be right back, starts and
 //! ends threads, follows the CPUs that the process may use, and gives unused memory back.
@@ -26,7 +26,7 @@ use crate::{job, trace};
 use policy::{Observation, Plan};
 use survey::Survey;
 
-/// The longest that a held job or the event source goes unattended.
+/// The longest that a kept job or the event source goes unattended.
 const ALERT_TICK: Duration = Duration::from_micros(500);
 /// Looks any closer together than this say nothing about who is blocked.
 const SHORTEST_TICK: Duration = Duration::from_micros(150);
@@ -136,7 +136,7 @@ struct Watch {
     survey: Survey,
     plan: Plan,
     looked_at: Instant,
-    /// Sums that change whenever a worker holds a job, and whenever one enters the event source.
+    /// Sums that change whenever a worker keeps a job, and whenever one enters the event source.
     hand_offs: u64,
     polls: u64,
     stuck_at_cap: Duration,

@@ -62,6 +62,8 @@ fn check_kept_job(then: fn()) {
             pool::submit(BAND, Job::new(kept));
             then();
         };
+        // A monitor that is still awake is not rung again.
+        pool.ring_monitor(Vigilance::Roused);
         inject(pool, keeper);
         model::settle();
         assert_eq!(log.peek(), "k");

@@ -1,8 +1,8 @@
 //! Which job a worker runs next.
 //!
 //! The highest class that has work anywhere in the pool goes first. Within a band the worker
-//! tries its own deque, the injector and then its peers, all of them first in, first out
-//! except in a [dive](super::dive).
+//! tries the job that it has kept, its own deque, the injector and then its peers, all of them
+//! first in, first out except in a [dive](super::dive).
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;

@@ -66,6 +66,9 @@ impl Worker {
         if let Some(call) = events.and_then(|events| self.poll_events(events, now)) {
             return call;
         }
+        if !pool.monitor.is_running() {
+            pool.time_own_sleep(self.seat);
+        }
         Call::Order(self.spinner.sleep_since(now, || self.seat.await_order()))
     }
 
