@@ -78,9 +78,13 @@ mutant a_retarget_takes_its_turn '_ => 1,' 'Entry::Retarget => 2, _ => 1,'
 file=dispatch/src/queue/inner.rs
 mutant sync_does_not_overtake_an_item_behind_a_slow_submitter 'self.inbox.is_empty() && self.state.try_own()' 'self.state.try_own()'
 
+file=dispatch/src/queue/claim.rs
+mutant the_client_lets_go_while_an_item_is_out 'match inner.header.has_clients()' 'match true'
+mutant the_client_lets_go_while_an_item_is_out 'if self.0.state.end_borrowing()' 'if self.0.state.load().is_borrowing()'
+
 file=dispatch/src/queue/idle.rs
 mutant sync_items_exclude_each_other 'Owner(Queue::clone(&self.0)).advance();' ''
-mutant async_items_keep_their_order 'self.drain_the_rest();' ''
+mutant async_items_keep_their_order 'claim.into_owner().drain_the_rest();' 'drop(claim);'
 
 file=dispatch/src/queue/sync.rs
 mutant queues_with_one_serial_target_exclude_each_other 'target.climb(thread, Access::Shared, item)' 'item()'

@@ -6,11 +6,12 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use trainshed_linux::model::{self, Plain};
-use trainshed_workqueue::runtime::Latch;
+use trainshed_workqueue::runtime::{self, Latch};
 
 use super::{beside, outcomes};
+use crate::object::{self, Object};
 use crate::queue::suspend::{resume, suspend};
-use crate::{Builder, Queue};
+use crate::{Builder, Qos, Queue};
 
 fn serial() -> Queue {
     Queue::serial("model")
@@ -69,6 +70,31 @@ fn an_item_that_feeds_its_own_queue_once_is_followed() {
         queue.spawn(move || own.spawn(fed));
     });
     assert_eq!(logs, ["a"]);
+}
+
+#[test]
+fn the_client_lets_go_while_an_item_is_out() {
+    for items in 1..=2 {
+        model::check(3, move || {
+            runtime::start_new_page();
+            Queue::global(Qos::Default);
+            let (queue, log) = (Arc::new(serial()), Plain::default());
+            let (client, inside) = (Queue::clone(&queue), queue.clone());
+            client.into_handle();
+            // SAFETY: this is the reference that has just been given to the client.
+            model::spawn(move || unsafe { object::release(inside.alias()) });
+            for _ in 0..items {
+                let (inside, write) = (queue.clone(), log.writer('a'));
+                queue.spawn(move || {
+                    assert!(triomphe::Arc::count(&inside.0) > 1, "nothing keeps it");
+                    write();
+                });
+            }
+            model::expect_rest();
+            assert_eq!(log.peek().len(), items);
+            assert_eq!(triomphe::Arc::count(&queue.0), 1);
+        });
+    }
 }
 
 #[test]

@@ -72,6 +72,11 @@ impl Header {
         std::ptr::from_ref(self).wrapping_byte_sub(HEADER_OFFSET)
     }
 
+    #[inline]
+    pub(crate) fn has_clients(&self) -> bool {
+        self.client_refs.load(Relaxed) > 0
+    }
+
     /// Says whether it is the first, which needs a strong reference.
     #[inline]
     fn add_client(&self) -> bool {
@@ -120,8 +125,8 @@ pub unsafe trait Object: Clone + fmt::Display {
         false
     }
 
-    /// Called when the client has released its last reference.
-    fn disown(&self) {}
+    /// Called with the client's strong reference, when it has released its last one.
+    fn disown(self) {}
 
     /// Gives the client a reference.
     fn into_handle(self) -> Handle {

@@ -5,6 +5,7 @@ use std::mem::ManuallyDrop;
 use trainshed_workqueue::runtime::{self, Job};
 
 use super::advance::Owner;
+use super::claim::Claim;
 use super::frame::{self, Thread};
 use super::inner::{Flavor, Inner};
 use super::{Access, Queue};
@@ -70,34 +71,34 @@ impl Queue {
         if !inner.is_plain(access) {
             return self.spawn_job(access, Job::new(item));
         }
-        if !inner.try_own() {
+        let Some(claim) = Claim::try_new(self) else {
             return self.submit_to_busy(Job::new(item));
-        }
+        };
         inner.count_unlisted();
-        let owner = Owner(self.clone());
         // SAFETY: this thread is the owner.
         if unsafe { inner.target() }.is_some() {
-            return owner.schedule_with(Job::new(item));
+            return claim.into_owner().schedule_with(Job::new(item));
         }
         inner.clear_holder();
-        runtime::submit(inner.band(), Job::new(move || owner.run_first(item)));
+        runtime::submit(inner.band(), Job::new(move || claim.run_first(item)));
     }
 }
 
-impl Owner {
+impl Claim {
     /// Runs the item that found the queue idle, and then whatever has come since.
     #[inline(always)]
     fn run_first(self, item: impl FnOnce() + Send + 'static) {
         let inner = &*self.0.0;
-        if inner.state.load().is_stopped() {
-            return self.schedule_with(Job::new(item));
+        let seen = inner.state.load();
+        if seen.is_stopped() {
+            return self.into_owner().schedule_with(Job::new(item));
         }
         inner.count_started();
         runtime::set_activity(self.0.address());
         // SAFETY: this is the owner, and only an owner can give the queue a target.
         unsafe { frame::enter(&self.0, Access::Exclusive, || runtime::contain(item)) };
-        if !inner.state.try_release() {
-            self.drain_the_rest();
+        if let Err(claim) = self.try_release(seen) {
+            claim.into_owner().drain_the_rest();
         }
     }
 }

@@ -248,12 +248,13 @@ unsafe impl Object for Queue {
         self.0.flavor != Flavor::Private
     }
 
-    fn disown(&self) {
+    fn disown(self) {
         let state = self.0.state.load();
         if state.is_inactive() {
-            misuse("dispatch_release", "release of an inactive object", self);
+            misuse("dispatch_release", "release of an inactive object", &self);
         } else if state.is_stopped() {
-            misuse("dispatch_release", "release of a suspended object", self);
+            misuse("dispatch_release", "release of a suspended object", &self);
         }
+        self.give_to_borrower();
     }
 }

@@ -2,6 +2,7 @@
 
 mod advance;
 mod builder;
+mod claim;
 pub(crate) mod deadlock;
 pub(crate) mod frame;
 mod global;

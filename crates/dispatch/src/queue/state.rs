@@ -22,8 +22,10 @@ const STALLED: u64 = 1 << 2;
 const INACTIVE: u64 = 1 << 3;
 /// Items that were started had to be put aside because of a suspension.
 const DEFERRED: u64 = 1 << 4;
-/// There are 35 bits for readers, and each reader takes more than 32 bytes of memory.
-const READER: u64 = 1 << 5;
+/// The owner is a [`Claim`](super::claim::Claim) that has no reference of its own.
+const BORROWING: u64 = 1 << 5;
+/// There are 34 bits for readers, and each reader takes more than 32 bytes of memory.
+const READER: u64 = 1 << 6;
 const SUSPENSION: u64 = 1 << 40;
 
 /// The state at one moment.
@@ -53,6 +55,11 @@ impl Snapshot {
 
     pub(crate) fn is_stalled(self) -> bool {
         self.0 & STALLED != 0
+    }
+
+    #[inline]
+    pub(crate) fn is_borrowing(self) -> bool {
+        self.0 & BORROWING != 0
     }
 
     /// Whether nothing keeps the owner from running an exclusive item.
@@ -139,6 +146,20 @@ impl State {
         self.0.compare_exchange(0, OWNED, AcqRel, Relaxed).is_ok()
     }
 
+    /// The same, for an owner that borrows the client's reference.
+    #[inline]
+    pub(crate) fn try_own_borrowing(&self) -> bool {
+        let owned = OWNED | BORROWING;
+        self.0.compare_exchange(0, owned, AcqRel, Relaxed).is_ok()
+    }
+
+    /// Says whether the owner was borrowing. If so, the caller gives it a reference.
+    #[inline]
+    #[must_use]
+    pub(crate) fn end_borrowing(&self) -> bool {
+        self.0.fetch_and(!BORROWING, AcqRel) & BORROWING != 0
+    }
+
     /// Becomes a reader, if nothing is waiting and fewer than `width` are running.
     #[inline]
     pub(crate) fn try_share(&self, width: u64) -> bool {
@@ -187,6 +208,13 @@ impl State {
     #[inline]
     pub(crate) fn try_release(&self) -> bool {
         self.0.compare_exchange(OWNED, 0, AcqRel, Relaxed).is_ok()
+    }
+
+    /// The same, for an owner that may be borrowing, and was if `seen` says so.
+    #[inline]
+    pub(crate) fn try_release_from(&self, seen: Snapshot) -> bool {
+        let owned = OWNED | seen.0 & BORROWING;
+        self.0.compare_exchange(owned, 0, AcqRel, Relaxed).is_ok()
     }
 
     /// The owner leaves, unless there is something to run after all.

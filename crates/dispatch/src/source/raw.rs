@@ -340,7 +340,7 @@ unsafe impl Object for RawSource {
     crate::object::arc_methods!(Source, Inner);
 
     /// Nobody can cancel the source any more, so it stops watching. Its cancel handler does not run.
-    fn disown(&self) {
+    fn disown(self) {
         if self.0.is_ending.load(Relaxed) {
             return;
         }
@@ -351,6 +351,6 @@ unsafe impl Object for RawSource {
             (true, 0) => return self.end(state, Life::Abandoned),
         };
         drop(state);
-        misuse("dispatch_release", mistake, self);
+        misuse("dispatch_release", mistake, &self);
     }
 }
