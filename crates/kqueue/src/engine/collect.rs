@@ -7,6 +7,9 @@ use super::{Key, Source, State, Tag, Tick};
 use crate::Mode;
 use crate::sys::{BATCH, Flags, Reports};
 
+/// Some reports come to nothing, so a turn that has room left asks for at least this many more.
+const LEAST_REFILL: usize = 8;
+
 /// What a filter has to say at a delivery.
 #[derive(Clone, Copy)]
 pub(crate) struct Report {
@@ -72,7 +75,8 @@ impl<T: Clone> State<T> {
             if sink.room() == 0 || !mem::take(&mut harvest.full) || !mem::take(&mut harvest.news) {
                 break;
             }
-            self.harvest(self.poller.epoll, &mut harvest);
+            let most = sink.room().max(LEAST_REFILL);
+            self.harvest(self.poller.epoll, most, &mut harvest);
         }
         if self.again.is_empty() {
             return;
@@ -91,14 +95,14 @@ impl<T: Clone> State<T> {
     pub(crate) fn count_ready(&mut self, look: bool) -> usize {
         if look {
             let (pass, full, news) = (self.tick.advance(), false, false);
-            self.harvest(self.poller.epoll, &mut Harvest { pass, full, news });
+            self.harvest(self.poller.epoll, BATCH, &mut Harvest { pass, full, news });
         }
         self.ready.len()
     }
 
-    /// Takes in what `epoll` has ready, without waiting.
-    pub(crate) fn harvest(&mut self, epoll: RawFd, harvest: &mut Harvest) {
-        let mut reports = Reports::up_to(BATCH);
+    /// Takes in up to `most` of what `epoll` has ready, without waiting.
+    pub(crate) fn harvest(&mut self, epoll: RawFd, most: usize, harvest: &mut Harvest) {
+        let mut reports = Reports::up_to(most);
         // A closed queue has nothing more to report.
         let _ = reports.poll(epoll);
         harvest.full |= reports.is_full();

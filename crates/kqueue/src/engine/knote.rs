@@ -38,7 +38,24 @@ pub(crate) enum Source {
     User,
 }
 
+/// How epoll reports a knote's descriptor, if it is of one.
+#[derive(Clone, Copy)]
+pub(super) enum Trigger {
+    Level,
+    Edge,
+    Other,
+}
+
 impl<T> Knote<T> {
+    /// This does not change while the knote is on the ready list.
+    pub(super) fn trigger(&self) -> Trigger {
+        match self.source {
+            Source::Io(_) if self.mode.contains(Mode::CLEAR) => Trigger::Edge,
+            Source::Io(_) => Trigger::Level,
+            _ => Trigger::Other,
+        }
+    }
+
     pub(crate) fn is_enabled(&self) -> bool {
         !self.mode.contains(Mode::DISABLED)
     }

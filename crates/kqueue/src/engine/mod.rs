@@ -33,7 +33,7 @@ pub(crate) use self::names::Name;
 pub(crate) use self::poller::{Poller, Tag};
 pub(crate) use self::slab::Slab;
 pub(crate) use self::state::{State, trim};
-use crate::sys::{BATCH, Reports};
+use crate::sys::Reports;
 
 pub(crate) struct Engine<T> {
     /// `None` once it is closed.
@@ -118,11 +118,9 @@ impl<T: Clone> Engine<T> {
         let state = guard.as_mut().ok_or(Errno::EBADF)?;
         let (pass, idle) = state.begin_turn(may_block);
         let (expects_bell, crowded) = (state.rung && !idle, state.crowded);
+        let mut reports = Reports::up_to(state.appetite(idle, sink.room()));
         // With events in hand there will be no sleep, so the lock can be kept.
         let kept = (!idle).then_some(guard);
-        // With nothing in hand, leave what does not fit to epoll, where it cannot go stale.
-        // Otherwise take all, so that it gets its place in the line.
-        let mut reports = Reports::up_to(if idle { sink.room() } else { BATCH });
         let slept = sleep(Sleep {
             reports: &mut reports,
             timeout: if idle { timeout } else { Some(Duration::ZERO) },

@@ -1,5 +1,6 @@
 //! The line of knotes that wait to be delivered, linked through the knotes themselves.
 
+use super::knote::Trigger;
 use super::{Knote, Slab};
 
 const END: u32 = u32::MAX;
@@ -20,7 +21,8 @@ impl Links {
 pub(crate) struct ReadyList {
     first: u32,
     last: u32,
-    len: usize,
+    /// How many it holds of each trigger.
+    counts: [usize; 3],
 }
 
 impl ReadyList {
@@ -28,12 +30,16 @@ impl ReadyList {
         Self {
             first: END,
             last: END,
-            len: 0,
+            counts: [0; 3],
         }
     }
 
     pub(super) fn len(&self) -> usize {
-        self.len
+        self.counts.iter().sum()
+    }
+
+    pub(super) fn count(&self, trigger: Trigger) -> usize {
+        self.counts[trigger as usize]
     }
 
     /// Marks a knote as active and, if it is enabled and has no place yet, appends it.
@@ -44,6 +50,7 @@ impl ReadyList {
         if !knote.is_enabled() || knote.links != Links::UNLISTED {
             return;
         }
+        self.counts[knote.trigger() as usize] += 1;
         knote.links = Links {
             previous: self.last,
             next: END,
@@ -53,19 +60,27 @@ impl ReadyList {
             last => knotes[last].links.next = index,
         }
         self.last = index;
-        self.len += 1;
     }
 
     /// Takes a knote out, if it is in.
     #[inline]
     pub(super) fn remove<T>(&mut self, knotes: &mut Slab<Knote<T>>, index: u32) {
-        let links = std::mem::replace(&mut knotes[index].links, Links::UNLISTED);
-        self.close_gap(knotes, links);
+        let knote = &mut knotes[index];
+        let (links, trigger) = (
+            std::mem::replace(&mut knote.links, Links::UNLISTED),
+            knote.trigger(),
+        );
+        self.close_gap(knotes, links, trigger);
     }
 
     /// Joins the neighbours of a knote that had these `links`, if it was in.
     #[inline]
-    pub(super) fn close_gap<T>(&mut self, knotes: &mut Slab<Knote<T>>, links: Links) {
+    pub(super) fn close_gap<T>(
+        &mut self,
+        knotes: &mut Slab<Knote<T>>,
+        links: Links,
+        trigger: Trigger,
+    ) {
         if links == Links::UNLISTED {
             return;
         }
@@ -77,7 +92,7 @@ impl ReadyList {
             END => self.last = links.previous,
             next => knotes[next].links.previous = links.previous,
         }
-        self.len -= 1;
+        self.counts[trigger as usize] -= 1;
     }
 
     pub(super) fn pop<T>(&mut self, knotes: &mut Slab<Knote<T>>) -> Option<u32> {

@@ -11,6 +11,7 @@ use nix::sys::eventfd::{EfdFlags, EventFd};
 use rustc_hash::FxHashMap;
 use trainshed_linux::clock::Clock;
 
+use super::knote::Trigger;
 use super::names::Names;
 use super::ready::{Links, ReadyList};
 use super::{Key, Knote, Poller, Slab, Source, Tag, Tick};
@@ -164,7 +165,8 @@ impl<T: Clone> State<T> {
 
     pub(crate) fn remove(&mut self, index: u32) -> (T, Result<()>) {
         let knote = self.knotes.remove(index);
-        self.ready.close_gap(&mut self.knotes, knote.links);
+        self.ready
+            .close_gap(&mut self.knotes, knote.links, knote.trigger());
         self.names.forget(&knote.token);
         let mut was_open = Ok(());
         match knote.source {
@@ -250,6 +252,20 @@ impl<T: Clone> State<T> {
         self.sleepers += usize::from(may_block && idle);
         self.crowded |= self.sleepers > 1;
         (self.tick.advance(), idle)
+    }
+
+    /// How many reports a turn with `room` for events should take from epoll.
+    ///
+    /// A report that has to wait for a later turn goes stale, and then costs a system call. So
+    /// what does not fit is left to epoll, with two exceptions. An edge knote in the line must
+    /// absorb its further edges, and descriptors must get their places in a line of other filters.
+    pub(super) fn appetite(&self, idle: bool, room: usize) -> usize {
+        let waiting = self.ready.count(Trigger::Level);
+        if idle || waiting > 0 && self.ready.count(Trigger::Edge) == 0 {
+            room.saturating_sub(waiting).max(1)
+        } else {
+            sys::BATCH
+        }
     }
 
     /// Returns whether the turn has used up a wake.

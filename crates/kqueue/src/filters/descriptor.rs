@@ -316,7 +316,7 @@ impl<T: Clone> State<T> {
             .lanes
             .get(usize::from(lane).wrapping_sub(1))
         {
-            self.harvest(epoll.as_raw_fd(), harvest);
+            self.harvest(epoll.as_raw_fd(), sys::BATCH, harvest);
         }
     }
 
