@@ -66,16 +66,22 @@ impl<T: Clone> State<T> {
         let news = true;
         let mut harvest = Harvest { pass, full, news };
         self.absorb(reports, &mut harvest);
+        let mut most = 0;
         loop {
             while sink.room() > 0
                 && let Some(index) = self.ready.pop(&mut self.knotes)
             {
                 self.deliver(index, pass, sink);
             }
-            if sink.room() == 0 || !mem::take(&mut harvest.full) || !mem::take(&mut harvest.news) {
+            if sink.room() == 0 || !mem::take(&mut harvest.full) {
                 break;
             }
-            let most = sink.room().max(LEAST_REFILL);
+            // A few reports without news may all be of descriptors that are gone.
+            most = match mem::take(&mut harvest.news) {
+                true => sink.room().max(LEAST_REFILL),
+                false if most < BATCH => BATCH,
+                false => break,
+            };
             self.harvest(self.poller.epoll, most, &mut harvest);
         }
         if self.again.is_empty() {

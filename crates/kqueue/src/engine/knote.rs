@@ -38,10 +38,12 @@ pub(crate) enum Source {
     User,
 }
 
-/// How epoll reports a knote's descriptor, if it is of one.
+/// What a knote on the ready list needs from epoll while it waits there.
 #[derive(Clone, Copy)]
 pub(super) enum Trigger {
+    /// A fresh report of its descriptor, or else it costs a system call.
     Level,
+    /// Every report so far, or else one of them makes a second event.
     Edge,
     Other,
 }
@@ -50,7 +52,7 @@ impl<T> Knote<T> {
     /// This does not change while the knote is on the ready list.
     pub(super) fn trigger(&self) -> Trigger {
         match self.source {
-            Source::Io(_) if self.mode.contains(Mode::CLEAR) => Trigger::Edge,
+            Source::Io(_) | Source::File(_) if self.mode.contains(Mode::CLEAR) => Trigger::Edge,
             Source::Io(_) => Trigger::Level,
             _ => Trigger::Other,
         }

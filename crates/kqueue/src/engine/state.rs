@@ -261,7 +261,9 @@ impl<T: Clone> State<T> {
     /// absorb its further edges, and descriptors must get their places in a line of other filters.
     pub(super) fn appetite(&self, idle: bool, room: usize) -> usize {
         let waiting = self.ready.count(Trigger::Level);
-        if idle || waiting > 0 && self.ready.count(Trigger::Edge) == 0 {
+        let needs_all =
+            self.ready.count(Trigger::Edge) > 0 || self.ready.count(Trigger::Other) >= room;
+        if idle || waiting > 0 && !needs_all {
             room.saturating_sub(waiting).max(1)
         } else {
             sys::BATCH
