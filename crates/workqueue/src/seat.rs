@@ -9,7 +9,7 @@ use trainshed_linux::futex::Futex;
 use trainshed_linux::sync::Mutex;
 use trainshed_linux::thread::CpuClock;
 
-use crate::band::{Band, Needs};
+use crate::band::Band;
 use crate::deque::{Deque, Stealer};
 use crate::job::Slot;
 
@@ -120,12 +120,11 @@ impl Seat {
     #[inline]
     pub(crate) fn has_jobs(&self, band: Band) -> bool {
         // A job moves from the slot to the deque only on its way to being announced.
-        !self.stealers[band.index()].is_empty() || self.vitals.kept.needs() == Needs::of(band)
+        !self.stealers[band.index()].is_empty() || self.vitals.kept.holds(band)
     }
 
     pub(crate) fn backlog(&self, band: Band) -> usize {
-        let is_kept = self.vitals.kept.needs() == Needs::of(band);
-        self.stealers[band.index()].len() + usize::from(is_kept)
+        self.stealers[band.index()].len() + usize::from(self.vitals.kept.holds(band))
     }
 }
 

@@ -24,7 +24,7 @@ impl Claim {
                 .try_own()
                 .then(|| Self(ManuallyDrop::new(queue.clone())));
         }
-        if !(inner.inbox.is_empty() && inner.state.try_own_borrowing()) {
+        if !inner.try_own_borrowing() {
             return None;
         }
         // SAFETY: the caller's reference serves until the look below, and the flag from then on.

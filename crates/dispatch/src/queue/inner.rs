@@ -130,6 +130,12 @@ impl Inner {
         self.inbox.is_empty() && self.state.try_own()
     }
 
+    /// The same, for an owner that borrows the client's reference.
+    #[inline]
+    pub(super) fn try_own_borrowing(&self) -> bool {
+        self.inbox.is_empty() && self.state.try_own_borrowing()
+    }
+
     /// Becomes a reader, on the same terms.
     #[inline]
     pub(super) fn try_share(&self) -> bool {

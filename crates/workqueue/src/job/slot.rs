@@ -44,6 +44,11 @@ impl Slot {
         Some((Band::from_index(band as u8), Job(header)))
     }
 
+    #[inline]
+    pub(crate) fn holds(&self, band: Band) -> bool {
+        self.needs() == Needs::of(band)
+    }
+
     /// The band of the job, if there is one.
     #[inline]
     pub(crate) fn needs(&self) -> Needs {

@@ -183,10 +183,7 @@ impl Worker {
 
     fn steal_kept(&self, peer: &Seat, band: Band) -> bool {
         let slot = &peer.vitals.kept;
-        let Some((found, job)) = (slot.needs() == Needs::of(band))
-            .then(|| slot.take())
-            .flatten()
-        else {
+        let Some((found, job)) = slot.holds(band).then(|| slot.take()).flatten() else {
             return false;
         };
         self.deques[found.index()].line.push(job);

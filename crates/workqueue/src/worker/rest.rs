@@ -50,8 +50,8 @@ impl Worker {
         let pool = self.pool;
         trace::flush();
         self.surface();
-        // Enlist before leaving the counts, so that no thread is made while this one is free.
         let now = Clock::Monotonic.now();
+        // Enlist before leaving the counts, so that no thread is made while this one is free.
         let mut list = pool.roster.lock();
         let events = pool.take_events(&mut list, Poller::Worker);
         match events {
