@@ -54,7 +54,7 @@ mutant a_barrier_shows_each_party_what_all_did 'sense.fetch_add(1, Release)' 'se
 mutant a_signal_opens_neither_a_latch_nor_a_barrier 'while !wait::spin' 'if !wait::spin'
 mutant a_slow_waiter_does_not_miss_its_round 'sense.wrapping_sub(round) as i32 > 0' 'sense % 2 != round % 2'
 
-file=dispatch/src/queue/state.rs
+file=dispatch/src/core/queue/state.rs
 mutant sync_items_exclude_each_other 'compare_exchange(0, OWNED, AcqRel' 'compare_exchange(0, OWNED, Relaxed'
 mutant sync_items_exclude_each_other 'compare_exchange(OWNED, 0, AcqRel' 'compare_exchange(OWNED, 0, Acquire'
 mutant a_sync_barrier_excludes_a_sync_reader 'fetch_update(AcqRel, Acquire' 'fetch_update(Relaxed, Relaxed'
@@ -65,35 +65,35 @@ mutant a_resume_finds_what_the_owner_left_behind 'if leaves_items' 'if false'
 mutant a_resume_restarts_an_item_that_was_put_aside 'state.is_stopped().then_some(state.0 | DEFERRED)' 'Some(state.0 | DEFERRED)'
 mutant an_activation_races_a_retarget_and_an_item '(state.is_inactive() && !state.is_owned())' 'true'
 
-file=dispatch/src/queue/submit.rs
+file=dispatch/src/core/queue/submit.rs
 mutant a_sync_waiter_passes_on_what_came_behind_it 'is_empty && self.0.inbox.is_empty()' 'is_empty'
 mutant an_item_that_feeds_its_own_queue_once_is_followed 'self.0.state.remind_owner();' ''
 mutant an_item_feeds_its_own_queue_beside_another_thread 'frame::is_inside(self)' 'true'
 
-file=dispatch/src/queue/advance.rs
+file=dispatch/src/core/queue/advance.rs
 mutant async_items_keep_their_order 'state.release(false) == Duty::None' '{ _ = state.release(false); true }'
 mutant a_suspension_holds_the_next_item_until_it_ends 'now.is_stopped() || ' ''
 mutant a_retarget_takes_its_turn '_ => 1,' 'Entry::Retarget => 2, _ => 1,'
 
-file=dispatch/src/queue/inner.rs
+file=dispatch/src/core/queue/inner.rs
 mutant sync_does_not_overtake_an_item_behind_a_slow_submitter 'self.inbox.is_empty() && self.state.try_own()' 'self.state.try_own()'
 
-file=dispatch/src/queue/claim.rs
+file=dispatch/src/core/queue/claim.rs
 mutant the_client_lets_go_while_an_item_is_out 'match inner.header.has_clients()' 'match true'
 mutant the_client_lets_go_while_an_item_is_out 'if self.0.state.end_borrowing()' 'if self.0.state.load().is_borrowing()'
 
-file=dispatch/src/queue/idle.rs
+file=dispatch/src/core/queue/idle.rs
 mutant sync_items_exclude_each_other 'Owner(Queue::clone(&self.0)).advance();' ''
 mutant async_items_keep_their_order 'claim.into_owner().drain_the_rest();' 'drop(claim);'
 
-file=dispatch/src/queue/sync.rs
+file=dispatch/src/core/queue/sync.rs
 mutant queues_with_one_serial_target_exclude_each_other 'target.climb(thread, Access::Shared, item)' 'item()'
 
-file=dispatch/src/queue/main.rs
+file=dispatch/src/core/queue/main.rs
 mutant the_main_thread_wakes_for_each_drain $'fence(SeqCst);\n        if self.sleep' 'if self.sleep'
 mutant the_main_thread_wakes_for_each_drain 'if self.drains.is_empty()' 'if true'
 
-file=dispatch/src/group.rs
+file=dispatch/src/core/group.rs
 mutant a_waiter_sees_all_the_work 'fetch_sub(1, AcqRel)' 'fetch_sub(1, Acquire)'
 mutant a_notification_comes_once_and_sees_all_the_work 'fetch_or(State::WATCHED, AcqRel)' 'fetch_or(State::WATCHED, Relaxed)'
 mutant a_waiter_sees_all_the_work 'if state.count() == 0 {' 'if false {'
@@ -101,28 +101,28 @@ mutant the_end_of_one_round_does_not_wake_the_next 'later.contains(&since(watche
 mutant the_end_of_one_round_does_not_wake_the_next 'if watchers.is_empty()' 'if true'
 mutant a_waiter_that_times_out_leaves_the_others_waiting '(Action::Wake(theirs), Action::Wake(mine)) => ' '(Action::Wake(theirs), Action::Wake(mine)) => false && '
 
-file=dispatch/src/semaphore.rs
+file=dispatch/src/core/semaphore.rs
 mutant one_permit_is_a_lock 'value.fetch_add(1, Release)' 'value.fetch_add(1, Relaxed)'
 mutant one_permit_is_a_lock 'promised.fetch_add(1, Release)' 'promised.fetch_add(1, Relaxed)'
 mutant an_interrupted_sleep_is_no_permit 'while promised' 'if promised'
 mutant a_permit_that_races_a_timeout_is_taken_or_left '(value < 0).then' 'true.then'
 mutant a_timed_wait_ends_although_a_later_waiter_takes_its_permit 'Some(Clock::Monotonic.after(OVERTIME))' 'None'
 
-file=dispatch/src/once.rs
+file=dispatch/src/c/once.rs
 mutant one_of_three_callers_runs_the_body 'swap(DONE, AcqRel)' 'swap(DONE, Acquire)'
 mutant one_of_three_callers_runs_the_body 'FINISHED.fetch_add(1, Release);' ''
 mutant the_end_of_one_body_does_not_release_the_waiters_of_another 'sleep(finished, epoch, None);' 'sleep(finished, epoch, None); return false;'
 
-file=dispatch/src/apply/crew.rs
+file=dispatch/src/core/apply/crew.rs
 mutant the_caller_waits_for_its_helper 'fetch_sub(1, Release)' 'fetch_sub(1, Relaxed)'
 mutant the_caller_waits_for_its_helper 'if inside(state) == 0' 'if false'
 
-file=dispatch/src/source/delivery.rs
+file=dispatch/src/core/source/delivery.rs
 mutant the_cancel_handler_runs_once_and_last '!state.scheduled && ' ''
 mutant merges_are_delivered_in_full 'self.settle(state);' ''
 mutant a_handler_sees_what_came_before_each_merge 'pending.swap(0, Acquire)' 'pending.swap(0, Relaxed)'
 
-file=dispatch/src/source/raw.rs
+file=dispatch/src/core/source/raw.rs
 mutant merges_are_delivered_in_full '(pending != 0).then' 'true.then'
 mutant no_handler_outlasts_cancel_and_wait 'Latch::wait(&returned, None);' ''
 mutant a_resume_delivers_what_a_suspension_held_back $'state.suspensions -= 1;\n            self.settle(state);' 'state.suspensions -= 1;'

@@ -39,44 +39,28 @@
 //!
 //! - `mio`: [`MainLoop`] and `trainshed_kqueue::Kqueue` can be registered in a `mio::Poll`.
 
-mod after;
-mod apply;
-#[cfg(doctest)]
-mod bounds;
-mod data;
-mod depth;
-mod dump;
-mod events;
-mod future;
-mod group;
-mod io;
-mod isolated;
+mod c;
+mod core;
+mod diagnostics;
 #[cfg(all(test, loom))]
 mod models;
-mod object;
-mod once;
-mod queue;
-mod registry;
-mod scope;
-mod semaphore;
-mod source;
-mod suspension;
-mod task;
-mod unwind;
-mod work_item;
+mod rust;
+
+// Everything builds on the core, so its modules go by short paths such as `crate::queue`.
+use crate::core::{after, data, depth, events, group, io, object, queue, semaphore, source};
 
 pub use data::{Data, Regions};
-pub use dump::dump;
-pub use future::{readable, sleep, writable};
+pub use diagnostics::dump::dump;
 pub use group::{Group, GroupEntry};
 pub use io::{Channel, Progress};
-pub use isolated::Isolated;
 pub use queue::{Builder, MainLoop, Queue};
-pub use scope::{Scope, scope};
+pub use rust::future::{readable, sleep, writable};
+pub use rust::isolated::Isolated;
+pub use rust::scope::{Scope, scope};
+pub use rust::suspension::Suspension;
+pub use rust::task::Task;
 pub use semaphore::{Permit, Semaphore};
 pub use source::{Event, Merge, Pressure, Schedule, Source, kind};
-pub use suspension::Suspension;
-pub use task::Task;
 pub use trainshed_kqueue::VnodeNotes;
 pub use trainshed_linux::clock::{Clock, Deadline};
 pub use trainshed_workqueue::{Barrier, BarrierWaitResult, Qos, blocking, parallelism};
@@ -89,12 +73,12 @@ mod guide {}
 /// What the C library builds on. It is not part of this crate's API.
 #[doc(hidden)]
 pub mod raw {
+    pub use crate::c::once::once;
+    pub use crate::c::work_item::WorkItem;
     pub use crate::io::{Addressing, Location, RawChannel, read_once, write_once};
     pub use crate::object::{Context, Destructor, Extras, Handle, Object, misuse, release, retain};
-    pub use crate::once::once;
     pub use crate::queue::Access;
     pub use crate::queue::frame::{Thread, current, current_root, running_on, specific};
     pub use crate::queue::suspend::{resume, suspend};
     pub use crate::source::{Handler, Occasion, RawSource, Watch};
-    pub use crate::work_item::WorkItem;
 }

@@ -6,7 +6,7 @@ use trainshed_linux::model::Plain;
 use trainshed_linux::sync::atomic::AtomicUsize;
 
 use super::{beside, outcomes};
-use crate::once::once;
+use crate::c::once::once;
 
 type Predicate = (Arc<AtomicUsize>, Plain);
 

@@ -11,8 +11,8 @@ use triomphe::Arc;
 use super::label::Label;
 use super::state::State;
 use super::{Access, Builder, Queue};
+use crate::diagnostics::registry::{Listed, Registry, Slot};
 use crate::object::{Extras, Header, Kind, Object, misuse};
-use crate::registry::{Listed, Registry, Slot};
 use crate::{Qos, depth};
 
 pub(crate) static QUEUES: Registry<Inner> = Registry::new();

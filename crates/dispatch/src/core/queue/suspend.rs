@@ -3,7 +3,7 @@
 use super::Queue;
 use super::inner::Flavor;
 use crate::object::{Key, Object, misuse};
-use crate::suspension::Suspension;
+use crate::rust::suspension::Suspension;
 
 impl Queue {
     /// Starts no more items until the guard is dropped. Those that are running go on.

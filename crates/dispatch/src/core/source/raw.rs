@@ -13,10 +13,10 @@ use triomphe::Arc;
 use super::delivery::{Life, State, UNMEASURED};
 use super::handler::{Callee, Function};
 use super::{Handler, Occasion, Schedule, Watch};
+use crate::diagnostics::registry::{Listed, Registry, Slot};
 use crate::events;
 use crate::object::{Extras, Header, Key, Kind, Object, misuse};
 use crate::queue::{Queue, frame};
-use crate::registry::{Listed, Registry, Slot};
 
 pub(crate) static SOURCES: Registry<Inner> = Registry::new();
 

@@ -13,9 +13,9 @@ use trainshed_linux::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use trainshed_workqueue::runtime::{self, Job, Latch};
 use triomphe::Arc;
 
-use crate::future::Bell;
 use crate::object::{Extras, Header, Key, Kind, Object, misuse};
 use crate::queue::{Access, Queue};
+use crate::rust::future::Bell;
 
 /// The state word: a count of entries, a flag, and an epoch that each entry advances.
 ///
