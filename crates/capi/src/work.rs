@@ -1,10 +1,21 @@
 //! The two forms of a work item, a function with its context and a block, behind one interface.
 
 use trainshed::raw::{Access, Context};
-use trainshed_linux::report;
+use trainshed_linux::{report, signal};
 
 /// `dispatch_function_t`.
 pub(crate) type Function = unsafe extern "C" fn(Context);
+
+/// Gives workers libdispatch's signal mask. The priority puts this before the constructors of a
+/// program that links the library statically.
+#[used]
+#[unsafe(link_section = ".init_array.00100")]
+static MASK_WORKERS: extern "C" fn() = {
+    extern "C" fn at_load() {
+        signal::mask_workers();
+    }
+    at_load
+};
 
 /// A work item as it was passed, which is valid for the duration of the call.
 pub(crate) trait Work: Copy + Send + Sync {

@@ -15,6 +15,7 @@ pub mod pidfd;
 pub mod procfs;
 pub mod report;
 pub mod sanitizer;
+pub mod signal;
 pub mod spin;
 pub mod sync;
 pub mod thread;

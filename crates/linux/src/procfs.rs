@@ -18,17 +18,55 @@ pub fn runnable_threads() -> Option<usize> {
     parse_runnable_threads(read_start("/proc/loadavg", &mut [0; 128])?)
 }
 
+/// Whether the main thread has ended while the process goes on.
+pub fn main_thread_has_exited() -> bool {
+    read_start("/proc/self/stat", &mut [0; 128]).and_then(parse_state) == Some(b'Z')
+}
+
+/// The signals that the main thread blocks. Bit 0 stands for signal 1.
+pub(crate) fn main_threads_mask() -> Option<u128> {
+    let status = std::fs::read("/proc/self/status").ok()?;
+    let mut lines = status.split(|&byte| byte == b'\n');
+    let mask = lines.find_map(|line| line.strip_prefix(b"SigBlk:"))?;
+    u128::from_str_radix(str::from_utf8(mask).ok()?.trim(), 16).ok()
+}
+
+/// How many bytes of address space the process has mapped.
+#[derive(Clone, Copy)]
+pub(crate) struct Mapped {
+    pub(crate) total: u64,
+    /// The part that is private and writable.
+    pub(crate) data: u64,
+}
+
+pub(crate) fn mapped() -> Option<Mapped> {
+    // /proc/self describes the main thread, which has no memory once it has exited.
+    let mut buffer = [0; 160];
+    let statm = str::from_utf8(read_start("/proc/thread-self/statm", &mut buffer)?).ok()?;
+    // SAFETY: `sysconf` takes no pointer.
+    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as u64;
+    let bytes = |field| Some(statm.split(' ').nth(field)?.parse::<u64>().ok()? * page);
+    Some(Mapped {
+        total: bytes(0)?,
+        data: bytes(5)?,
+    })
+}
+
 fn read_start<'a>(path: &str, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
     let len = File::open(path).ok()?.read(buffer).ok()?;
     Some(&buffer[..len])
 }
 
 fn parse_thread_sleeps(stat: &[u8]) -> Option<bool> {
+    // A thread that a debugger has stopped does not want replacing.
+    parse_state(stat).map(|state| matches!(state, b'S' | b'D' | b'I'))
+}
+
+fn parse_state(stat: &[u8]) -> Option<u8> {
     // The name may hold any byte, but no later field holds a parenthesis.
     let name_end = stat.iter().rposition(|&byte| byte == b')')?;
     match stat[name_end..] {
-        // A thread that a debugger has stopped does not want replacing.
-        [_, b' ', state, ..] => Some(matches!(state, b'S' | b'D' | b'I')),
+        [_, b' ', state, ..] => Some(state),
         _ => None,
     }
 }

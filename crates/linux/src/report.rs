@@ -4,6 +4,8 @@ use std::fmt::{self, Write};
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd};
 
+use crate::signal;
+
 /// Writes `trainshed: MESSAGE` as one line, without allocating or taking a lock.
 #[cold]
 pub fn warn(message: fmt::Arguments<'_>) {
@@ -21,10 +23,10 @@ pub fn fatal(message: fmt::Arguments<'_>) -> ! {
     std::process::abort()
 }
 
-/// Writes all of `bytes` to `fd`, with no buffer and no lock.
+/// Writes all of `bytes` to `fd`, with no buffer, no lock and no `SIGPIPE`.
 pub fn write_all(fd: BorrowedFd<'_>, mut bytes: &[u8]) -> io::Result<()> {
     while !bytes.is_empty() {
-        match nix::unistd::write(fd, bytes) {
+        match signal::without_write_signals(|| nix::unistd::write(fd, bytes)) {
             Ok(0) => return Err(ErrorKind::WriteZero.into()),
             Ok(written) => bytes = &bytes[written..],
             Err(nix::Error::EINTR) => {}

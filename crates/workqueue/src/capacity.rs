@@ -1,23 +1,21 @@
 //! How many CPUs the process may really use.
 
-use trainshed_linux::cgroup;
-use trainshed_linux::cpus::{self, Affinity};
+use trainshed_linux::{cgroup, cpus};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Capacity {
-    pub(crate) affinity: Option<Affinity>,
     pub(crate) allowed: usize,
     pub(crate) quota: Option<usize>,
     pub(crate) online: usize,
 }
 
 impl Capacity {
+    /// Reads the limits afresh. If the process has gained CPUs, this also lets the pool's threads
+    /// onto them.
     pub(crate) fn read() -> Self {
-        let affinity = Affinity::of_process();
         let online = cpus::online();
         Self {
-            affinity,
-            allowed: affinity.map_or(online, |mask| mask.count()),
+            allowed: cpus::allowed().unwrap_or(online),
             quota: cgroup::cpu_quota(),
             online,
         }

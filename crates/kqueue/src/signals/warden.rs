@@ -32,7 +32,7 @@ impl Warden {
         // The program's handlers may run on this stack.
         let stack = thread::default_stack_size();
         if self.summoned.is_some()
-            || thread::spawn(c"kqueue-signals", stack, || run(nudges)).is_ok()
+            || thread::spawn_masked(c"kqueue-signals", stack, || run(nudges)).is_ok()
         {
             self.summoned = Some(Instant::now());
             self.nudge();

@@ -28,7 +28,6 @@ pub(crate) fn check_pool(
     model::check(preemptions, move || {
         job::start_new_page();
         let capacity = Capacity {
-            affinity: None,
             allowed: cpus,
             quota: None,
             online: cpus,

@@ -78,13 +78,6 @@ impl Monitor {
     pub(crate) fn is_missing(&self) -> bool {
         self.refused.load(Relaxed) && !self.is_running()
     }
-
-    /// Frees thread `tid` from the affinity of whoever happened to start it.
-    pub(crate) fn apply_affinity(&self, tid: i32) {
-        if let Some(affinity) = self.capacity.lock().affinity {
-            affinity.apply_to(tid);
-        }
-    }
 }
 
 impl Pool {
@@ -145,7 +138,6 @@ struct Watch {
 
 impl Watch {
     fn new(pool: &'static Pool) -> Self {
-        pool.monitor.apply_affinity(thread::id());
         Self {
             pool,
             survey: Survey::default(),
@@ -234,7 +226,7 @@ impl Watch {
     }
 
     fn keep_house(&self) {
-        let (pool, monitor) = (self.pool, &self.pool.monitor);
+        let monitor = &self.pool.monitor;
         if Clock::Monotonic.now() < monitor.housekeeping_at.load(Relaxed) {
             return;
         }
@@ -244,17 +236,8 @@ impl Watch {
         job::return_surplus();
         trace::flush();
         let capacity = Capacity::read();
-        let before = std::mem::replace(&mut *monitor.capacity.lock(), capacity);
+        *monitor.capacity.lock() = capacity;
         monitor.cpus.store(capacity.cpus(), Relaxed);
-        if before.affinity != capacity.affinity {
-            monitor.apply_affinity(thread::id());
-            for seat in pool.seats.iter() {
-                // The lock keeps the thread, and so its id, alive.
-                if let Some(occupant) = &*seat.occupant.lock() {
-                    monitor.apply_affinity(occupant.tid);
-                }
-            }
-        }
     }
 
     /// The band of the job that `seat` keeps, unless that is among the needs anyway.

@@ -78,7 +78,6 @@ impl Worker {
             tid,
             cpu_clock: CpuClock::current(),
         });
-        pool.monitor.apply_affinity(tid);
         let worker = Self {
             pool,
             seat,

@@ -8,12 +8,11 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use libc::{dev_t, off_t};
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
-use nix::sys::signal::{SigSet, Signal};
 use nix::sys::socket::{self, MsgFlags, sockopt};
 use nix::sys::stat::{FileStat, fstat};
 use nix::sys::uio;
-use trainshed_linux::clock;
 use trainshed_linux::fork::PerProcess;
+use trainshed_linux::signal::without_write_signals;
 use trainshed_linux::sync::Mutex;
 
 use super::nonblocking::Nonblocking;
@@ -196,19 +195,15 @@ impl Descriptor {
             return self.write(&data.to_contiguous().or(Err(Errno::ENOMEM))?, offset);
         }
         let flags = MsgFlags::MSG_DONTWAIT | MsgFlags::MSG_NOSIGNAL;
-        let count = self.call(|| match (offset, &self.kind) {
-            (Some(offset), _) => uio::pwritev(self.identity, &slices, offset),
+        self.call(|| match (offset, &self.kind) {
+            (Some(offset), _) => {
+                without_write_signals(|| uio::pwritev(self.identity, &slices, offset))
+            }
             (None, Kind::Socket { .. }) => {
                 socket::sendmsg::<()>(self.identity.fd, &slices, &[], flags, None)
             }
-            (None, _) => uio::writev(self.identity, &slices),
-        });
-        match (count, &self.kind) {
-            (Err(Errno::EPIPE), Kind::Other { .. }) => discard(Signal::SIGPIPE),
-            (Err(Errno::EFBIG), _) => discard(Signal::SIGXFSZ),
-            _ => {}
-        }
-        count
+            (None, _) => without_write_signals(|| uio::writev(self.identity, &slices)),
+        })
     }
 
     fn call<R>(&self, call: impl FnOnce() -> R) -> R {
@@ -217,14 +212,6 @@ impl Descriptor {
             _ => call(),
         }
     }
-}
-
-/// Takes a signal that a write has left pending on this worker, where an item might unblock it.
-#[cold]
-fn discard(signal: Signal) {
-    let (signals, no_wait) = (SigSet::from(signal), clock::timespec(0));
-    // SAFETY: the pointers are valid, and the second may be null.
-    unsafe { libc::sigtimedwait(signals.as_ref(), std::ptr::null_mut(), &no_wait) };
 }
 
 /// Memory that reads fill, without its being cleared first.

@@ -1,44 +1,70 @@
 //! Threads that belong to the library.
 
+mod address_space;
+pub(crate) mod baseline;
+mod exit;
+mod scheduling;
+
 use std::ffi::{CStr, c_void};
 use std::io;
 use std::mem::MaybeUninit;
 
-use nix::sys::signal::{SigSet, SigmaskHow, Signal};
+use nix::sys::signal::{SigSet, SigmaskHow};
 
-/// Signals that a thread brings on itself. Blocking a fault would bypass the program's handler.
-const SYNCHRONOUS: [Signal; 7] = [
-    Signal::SIGABRT,
-    Signal::SIGBUS,
-    Signal::SIGFPE,
-    Signal::SIGILL,
-    Signal::SIGSEGV,
-    Signal::SIGSYS,
-    Signal::SIGTRAP,
-];
+pub use self::baseline::is_lowered;
+pub use self::exit::AtExit;
+use crate::signal;
 
-/// Starts a detached thread in which asynchronous signals are blocked from the first instruction.
+/// Starts a detached thread that may run the program's code.
 ///
-/// Unlike `std::thread`, this takes no process-wide lock, so it is safe in a forked child.
+/// It takes its scheduling, affinity, signal mask and floating-point mode from the process and not
+/// from the caller, as far as the kernel allows: see [`is_lowered`]. The error is `ENOMEM` if the
+/// thread would leave the program short of address space. Unlike `std::thread`, this is safe in a
+/// forked child.
 pub fn spawn<F>(name: &'static CStr, stack_size: usize, body: F) -> io::Result<()>
 where
     F: FnOnce() + Send + 'static,
 {
-    extern "C" fn start<F: FnOnce()>(payload: *mut c_void) -> *mut c_void {
-        // SAFETY: `spawn` gave this thread the box.
-        let (name, body) = *unsafe { Box::from_raw(payload.cast::<(&CStr, F)>()) };
+    spawn_with_mask(name, stack_size, signal::worker_mask, body)
+}
+
+/// [`spawn`] for a thread that must have every asynchronous signal blocked.
+pub fn spawn_masked<F>(name: &'static CStr, stack_size: usize, body: F) -> io::Result<()>
+where
+    F: FnOnce() + Send + 'static,
+{
+    spawn_with_mask(name, stack_size, |_| signal::asynchronous(), body)
+}
+
+/// `mask` makes the thread's signal mask from the program's.
+fn spawn_with_mask(
+    name: &'static CStr,
+    stack_size: usize,
+    mask: fn(SigSet) -> SigSet,
+    body: impl FnOnce() + Send + 'static,
+) -> io::Result<()> {
+    let run = move || {
         // The name is only an aid to debugging.
         let _ = nix::sys::prctl::set_name(name);
+        let _valid = mask(baseline::enter()).thread_set_mask();
+        body();
+        baseline::leave();
+    };
+    baseline::admit(stack_size)?;
+    create(stack_size, run).inspect_err(|_| baseline::withdraw())
+}
+
+fn create<F: FnOnce() + Send + 'static>(stack_size: usize, body: F) -> io::Result<()> {
+    extern "C" fn start<F: FnOnce()>(payload: *mut c_void) -> *mut c_void {
+        // SAFETY: `create` gave this thread the box.
+        let body = *unsafe { Box::from_raw(payload.cast::<F>()) };
         body();
         std::ptr::null_mut()
     }
 
-    let mut blocked = SigSet::all();
-    for signal in SYNCHRONOUS {
-        blocked.remove(signal);
-    }
-    let own_mask = blocked.thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
-    let payload = Box::into_raw(Box::new((name, body)));
+    // The thread inherits this mask, so no handler runs on it before it has set its own.
+    let own_mask = signal::asynchronous().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+    let payload = Box::into_raw(Box::new(body));
     let mut attributes = MaybeUninit::uninit();
     let attributes = attributes.as_mut_ptr();
     // SAFETY: the attributes are initialised first and destroyed last, and the box goes to the new
@@ -56,7 +82,7 @@ where
         }
         error
     };
-    own_mask.thread_set_mask()?;
+    let _valid = own_mask.thread_set_mask();
     match error {
         0 => Ok(()),
         _ => Err(io::Error::from_raw_os_error(error)),

@@ -1,0 +1,93 @@
+//! The signal masks of the library's threads, and writes that raise no signal.
+
+use std::ffi::c_int;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use nix::errno::Errno;
+use nix::sys::signal::{SigSet, SigmaskHow, Signal};
+
+use crate::{clock, procfs, thread};
+
+/// Signals that a thread brings on itself. Blocking a fault would bypass the program's handler.
+const FAULTS: [Signal; 7] = [
+    Signal::SIGABRT,
+    Signal::SIGBUS,
+    Signal::SIGFPE,
+    Signal::SIGILL,
+    Signal::SIGSEGV,
+    Signal::SIGSYS,
+    Signal::SIGTRAP,
+];
+
+static MASKS_WORKERS: AtomicBool = AtomicBool::new(false);
+
+/// Makes workers block the signals that are sent to the process, as libdispatch's do.
+///
+/// The C library calls this as it is loaded. In a Rust program workers block only what the program
+/// does, like any other thread there, because a child process inherits its parent thread's mask.
+pub fn mask_workers() {
+    MASKS_WORKERS.store(true, Relaxed);
+}
+
+/// Every signal but the faults.
+pub(crate) fn asynchronous() -> SigSet {
+    let mut signals = SigSet::all();
+    FAULTS.into_iter().for_each(|fault| signals.remove(fault));
+    signals
+}
+
+/// A worker's mask, given the signals that the program blocks.
+pub(crate) fn worker_mask(blocked_by_program: SigSet) -> SigSet {
+    if !MASKS_WORKERS.load(Relaxed) {
+        return blocked_by_program;
+    }
+    let mut mask = asynchronous();
+    // These two concern the thread that wrote to the pipe, or that the profiler means to sample.
+    for signal in [Signal::SIGPIPE, Signal::SIGPROF] {
+        if !blocked_by_program.contains(signal) {
+            mask.remove(signal);
+        }
+    }
+    mask
+}
+
+/// The asynchronous signals that both the caller and the main thread block.
+///
+/// A program that wants a signal blocked blocks it everywhere. One thread's mask would mislead: the
+/// C library, for one, blocks everything while a thread starts another.
+pub(crate) fn blocked_by_program() -> SigSet {
+    let own = SigSet::thread_get_mask().unwrap_or_else(|_| SigSet::empty());
+    let main = (!thread::is_main()).then(procfs::main_threads_mask);
+    let main = main.flatten().unwrap_or(!0);
+    let mut mask = *own.as_ref();
+    let open_on_main = (1..=libc::SIGRTMAX()).filter(|number| main >> (number - 1) & 1 == 0);
+    // SAFETY: the set is initialised, and stays so. `SigSet` cannot name real-time signals.
+    unsafe {
+        for number in open_on_main.chain(FAULTS.map(|fault| fault as c_int)) {
+            libc::sigdelset(&mut mask, number);
+        }
+        SigSet::from_sigset_t_unchecked(mask)
+    }
+}
+
+/// Runs `write` so that a reader that has gone, or the limit on a file's size, gives only an error.
+pub fn without_write_signals<T>(write: impl FnOnce() -> nix::Result<T>) -> nix::Result<T> {
+    let mask = (Signal::SIGPIPE | Signal::SIGXFSZ).thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+    let result = write();
+    match result {
+        Err(Errno::EPIPE) => discard(Signal::SIGPIPE),
+        Err(Errno::EFBIG) => discard(Signal::SIGXFSZ),
+        _ => {}
+    }
+    let _valid = mask.thread_set_mask();
+    result
+}
+
+/// Takes a signal that is pending for the calling thread.
+#[cold]
+fn discard(signal: Signal) {
+    let (signals, no_wait) = (SigSet::from(signal), clock::timespec(0));
+    // SAFETY: the pointers are valid, and the second may be null.
+    unsafe { libc::sigtimedwait(signals.as_ref(), std::ptr::null_mut(), &no_wait) };
+}
