@@ -77,8 +77,10 @@ pub mod raw {
     pub use crate::c::work_item::WorkItem;
     pub use crate::io::{Addressing, Location, RawChannel, read_once, write_once};
     pub use crate::object::{Context, Destructor, Extras, Handle, Object, misuse, release, retain};
-    pub use crate::queue::Access;
+    pub use crate::object::{TARGET_OFFSET, WIDTH_OFFSET};
     pub use crate::queue::frame::{Thread, current, current_root, running_on, specific};
+    pub use crate::queue::main_thread::note_loading_thread;
     pub use crate::queue::suspend::{resume, suspend};
+    pub use crate::queue::{Access, Request};
     pub use crate::source::{Handler, Occasion, RawSource, Watch};
 }

@@ -9,6 +9,7 @@ use once_cell::race::OnceBox;
 use trainshed_linux::sync::Mutex;
 use trainshed_workqueue::runtime::Job;
 
+use crate::queue::Ranking;
 use crate::{Qos, Queue};
 
 /// A client's pointer, which the library only passes along.
@@ -48,6 +49,8 @@ struct Locked {
     specifics: Vec<Specific>,
     /// Items of a concurrent queue that reached a worker while the queue was suspended.
     deferred: Vec<Job>,
+    /// The waiting items of a workloop.
+    ranking: Option<Box<Ranking>>,
 }
 
 struct Specific {
@@ -133,6 +136,10 @@ impl Extras {
 
     pub(crate) fn with_deferred<R>(&self, change: impl FnOnce(&mut Vec<Job>) -> R) -> R {
         change(&mut self.fields().locked.lock().deferred)
+    }
+
+    pub(crate) fn with_ranking<R>(&self, change: impl FnOnce(&mut Ranking) -> R) -> R {
+        change(self.fields().locked.lock().ranking.get_or_insert_default())
     }
 }
 

@@ -22,7 +22,18 @@ pub(crate) use ordering::Key;
 /// A handle points at the start of the allocation, where leak checkers look for it. The object's
 /// header follows the `Arc`'s count.
 const HEADER_OFFSET: usize = size_of::<usize>();
+/// How far from a queue's or a source's handle its width is, as a `u16`. Swift's ThreadSanitizer
+/// reads this and the target straight from memory.
+pub const WIDTH_OFFSET: usize = HEADER_OFFSET + size_of::<Header>();
+/// How far from that handle the target's handle is, or null for a queue that runs on the pool.
+pub const TARGET_OFFSET: usize = WIDTH_OFFSET + 8;
 const MOST_CLIENT_REFS: u32 = u32::MAX / 2;
+
+/// Checks where a queue or a source has the two fields that others read.
+#[cfg(not(loom))]
+pub(crate) const fn assert_layout(width: usize, target: usize) {
+    assert!(HEADER_OFFSET + width == WIDTH_OFFSET && HEADER_OFFSET + target == TARGET_OFFSET);
+}
 
 /// The type of an object. The values are unlikely ones, so that a stale handle seldom matches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

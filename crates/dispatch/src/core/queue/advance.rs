@@ -77,10 +77,11 @@ impl Owner {
 
     #[inline(never)]
     fn schedule_off_the_pool(self) {
+        let qos = self.0.qos();
         // SAFETY: this is the owner.
         let (target, drain) = (unsafe { self.0.0.target() }.cloned(), self.into_drain());
         match target {
-            Some(target) => depth::descend(|| target.submit(Access::Shared, drain)),
+            Some(target) => depth::descend(|| target.submit_from_below(qos, drain)),
             None => main::post(drain),
         }
     }
@@ -106,8 +107,12 @@ impl Owner {
             // A foreign run loop gets back control after what was waiting when it called.
             Flavor::Main => inner.backlog(),
             // SAFETY: this is the owner.
-            _ if unsafe { inner.target() }.is_some() => TURN,
-            _ => u32::MAX,
+            _ => match unsafe { inner.target() } {
+                None => u32::MAX,
+                // A workloop looks for a more urgent item after each one.
+                Some(target) if target.is_workloop() => 1,
+                Some(_) => TURN,
+            },
         };
         let run_items = || {
             let mut pause = self.start_others();

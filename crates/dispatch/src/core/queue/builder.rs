@@ -25,6 +25,7 @@ pub struct Builder {
     pub(super) active: bool,
     pub(super) target: Option<Queue>,
     overcommit: Option<bool>,
+    flavor: Flavor,
 }
 
 impl Builder {
@@ -38,6 +39,15 @@ impl Builder {
         Self::with_width(UNLIMITED)
     }
 
+    /// A serial queue that starts its most urgent item first.
+    #[doc(hidden)]
+    pub fn workloop() -> Self {
+        Self {
+            flavor: Flavor::Workloop,
+            ..Self::serial()
+        }
+    }
+
     fn with_width(width: u16) -> Self {
         Self {
             width,
@@ -46,6 +56,7 @@ impl Builder {
             active: true,
             target: None,
             overcommit: None,
+            flavor: Flavor::Private,
         }
     }
 
@@ -112,6 +123,6 @@ impl Builder {
             target.0.is_target.store(true, Relaxed);
         }
         let band = trainshed_workqueue::runtime::Band::new(band.qos(), overcommit);
-        Inner::create(label.as_ref(), Flavor::Private, band, self)
+        Inner::create(label.as_ref(), self.flavor, band, self)
     }
 }

@@ -16,10 +16,10 @@ use trainshed_linux::sync::Mutex;
 use trainshed_linux::{report, thread};
 use trainshed_workqueue::runtime::Latch;
 
-use super::frame::{self, Stack};
+use super::frame::Stack;
 use super::inner::Flavor;
 use super::target::Route;
-use super::{Access, Queue};
+use super::{Access, Queue, main_thread};
 
 const PATIENCE: Duration = Duration::from_millis(50);
 /// How often a waiter looks again while a suspension hides where its queue leads.
@@ -43,7 +43,7 @@ pub(super) fn wait(granted: &Arc<Latch>, queue: &Queue, access: Access, call: &s
     }
     // SAFETY: the frames are this thread's own.
     let holds = unsafe { Stack::current().holds() }.map(|(queue, access)| (queue.clone(), access));
-    let main = frame::is_main_thread().then(|| (Queue::main().clone(), Access::Exclusive));
+    let main = main_thread::is_current().then(|| (Queue::main().clone(), Access::Exclusive));
     let me = Waiter {
         thread: thread::id(),
         granted: granted.clone(),

@@ -8,11 +8,11 @@ use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
-use trainshed_linux::{fork, thread};
+use trainshed_linux::thread;
 use trainshed_workqueue::runtime;
 
 use super::inner::Flavor;
-use super::{Access, Queue};
+use super::{Access, Queue, main_thread};
 use crate::object::{Context, Object};
 use crate::{Qos, depth};
 
@@ -38,8 +38,6 @@ pub struct Thread {
     /// How many targets the `sync` calls under way have climbed to.
     pub(super) depth: Cell<usize>,
     id: Cell<i32>,
-    /// Whether this is the main thread, and the fork generation in which that was found out.
-    is_main: Cell<Option<(bool, u32)>>,
 }
 
 trainshed_linux::sync::thread_local! {
@@ -48,7 +46,6 @@ trainshed_linux::sync::thread_local! {
             stack: Cell::new(Stack(ptr::null())),
             depth: Cell::new(0),
             id: Cell::new(UNKNOWN_ID),
-            is_main: Cell::new(None),
         }
     };
 }
@@ -115,18 +112,6 @@ impl Thread {
 /// The thread's id, for reports. After a fork it may be that of the parent's thread.
 pub(crate) fn thread_id() -> i32 {
     Thread::current().id()
-}
-
-pub(crate) fn is_main_thread() -> bool {
-    THREAD.with(|thread| match thread.is_main.get() {
-        Some((is_main, generation)) if generation == fork::generation() => is_main,
-        _ => {
-            fork::watch();
-            let is_main = thread::is_main();
-            thread.is_main.set(Some((is_main, fork::generation())));
-            is_main
-        }
-    })
 }
 
 /// Runs `body` with `queue` as the current queue.
@@ -196,7 +181,7 @@ impl Stack {
 /// The queue that the thread is on when it has no frame.
 fn base() -> Option<&'static Queue> {
     let band = runtime::current_band().map(Queue::of_band);
-    band.or_else(|| is_main_thread().then(Queue::main))
+    band.or_else(|| main_thread::is_candidate().then(Queue::main))
 }
 
 /// How the calling thread holds `queue`, if it does. The main thread always holds the main queue.
@@ -205,7 +190,7 @@ pub(super) fn held(queue: &Queue) -> Option<Access> {
     let mut holds = unsafe { Stack::current().holds() };
     let access = holds.find(|hold| hold.0 == queue).map(|hold| hold.1);
     access.or_else(|| {
-        (queue.0.flavor == Flavor::Main && is_main_thread()).then_some(Access::Exclusive)
+        (queue.0.flavor == Flavor::Main && main_thread::is_current()).then_some(Access::Exclusive)
     })
 }
 
@@ -265,5 +250,8 @@ pub fn running_on(queue: &Queue) -> Option<Access> {
     };
     let is_shared =
         || queue.0.flavor == Flavor::Global && (base() == Some(queue) || is_root_of_a_frame());
-    held(queue).or_else(|| is_shared().then_some(Access::Shared))
+    let may_serve = || queue.is_main() && main_thread::is_candidate();
+    held(queue)
+        .or_else(|| may_serve().then_some(Access::Exclusive))
+        .or_else(|| is_shared().then_some(Access::Shared))
 }

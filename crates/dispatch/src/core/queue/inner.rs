@@ -8,12 +8,13 @@ use trainshed_linux::sync::UnsafeCell;
 use trainshed_workqueue::runtime::{Band, Batch, Inbox};
 use triomphe::Arc;
 
+use super::class::Class;
 use super::label::Label;
 use super::state::State;
 use super::{Access, Builder, Queue};
+use crate::depth;
 use crate::diagnostics::registry::{Listed, Registry, Slot};
 use crate::object::{Extras, Header, Kind, Object, misuse};
-use crate::{Qos, depth};
 
 pub(crate) static QUEUES: Registry<Inner> = Registry::new();
 
@@ -27,28 +28,37 @@ pub(crate) enum Flavor {
     Main,
     /// A name for a band of the pool, with no state of its own.
     Global,
+    /// A private serial queue that starts its most urgent item first.
+    Workloop,
+}
+
+impl Flavor {
+    /// Whether the program made the queue, and may therefore change it and free it.
+    #[inline]
+    pub(crate) fn is_private(self) -> bool {
+        matches!(self, Self::Private | Self::Workloop)
+    }
 }
 
 /// What submitters touch comes first and what the owner writes comes last, a cache line apart.
 #[repr(C)]
 pub struct Inner {
     pub(super) header: Header,
-    pub(super) inbox: Inbox,
-    /// With `started`, gives the backlog. Both wrap.
-    submitted: AtomicU32,
     pub(super) width: AtomicU16,
     pub(crate) flavor: Flavor,
-    /// The index of the band that runs the queue when `target` is `None`. It is guarded like that.
+    /// The index of the band that runs the queue when `target` is `None`.
     band: AtomicU8,
-
+    /// With `started`, gives the backlog. Both wrap.
+    submitted: AtomicU32,
     /// Written by an owner without readers that also holds the topology lock. So it can be read
     /// by an owner, by a reader, and under that lock.
     target: UnsafeCell<Option<Queue>>,
+    pub(super) inbox: Inbox,
+
     extras: Extras,
     pub(crate) label: Label,
     slot: Slot,
-    pub(super) qos: Option<Qos>,
-    pub(super) relative_priority: i8,
+    pub(super) class: Class,
     /// Whether any queue has ever had this one as its target.
     pub(super) is_target: AtomicBool,
 
@@ -63,6 +73,11 @@ pub struct Inner {
 // With the `Arc`'s count and malloc's own word, a queue takes 112 bytes.
 #[cfg(all(target_pointer_width = "64", not(loom)))]
 const _: () = assert!(size_of::<Inner>() == 96);
+#[cfg(not(loom))]
+const _: () = crate::object::assert_layout(
+    std::mem::offset_of!(Inner, width),
+    std::mem::offset_of!(Inner, target),
+);
 
 // SAFETY: the two cells are guarded by the state word, as their comments say.
 unsafe impl Sync for Inner {}
@@ -75,6 +90,11 @@ impl Inner {
             submitted: AtomicU32::new(0),
             width: AtomicU16::new(builder.width),
             flavor,
+            class: Class::new(
+                builder.qos,
+                builder.relative_priority,
+                builder.target.as_ref(),
+            ),
             band: AtomicU8::new(band.index() as u8),
             target: UnsafeCell::new(
                 builder
@@ -84,8 +104,6 @@ impl Inner {
             extras: Extras::default(),
             label: Label::new(label),
             slot: Slot::default(),
-            qos: builder.qos,
-            relative_priority: builder.relative_priority,
             is_target: AtomicBool::new(false),
             state: State::new(builder.active),
             outbox: UnsafeCell::default(),
@@ -102,6 +120,10 @@ impl Inner {
     #[inline]
     pub(crate) fn band(&self) -> Band {
         Band::from_index(self.band.load(Relaxed))
+    }
+
+    pub(super) fn set_band(&self, band: Band) {
+        self.band.store(band.index() as u8, Relaxed);
     }
 
     /// How many items may run at once.
@@ -194,7 +216,7 @@ impl Inner {
     /// # Safety
     /// The caller owns the queue, which has no readers, and holds the topology lock for writing.
     pub(super) unsafe fn replace_target(&self, target: Option<Queue>, band: Band) -> Option<Queue> {
-        self.band.store(band.index() as u8, Relaxed);
+        self.set_band(band);
         // SAFETY: together those rights exclude every other access.
         self.target.with_mut(|cell| unsafe { cell.replace(target) })
     }
@@ -251,7 +273,7 @@ unsafe impl Object for Queue {
     crate::object::arc_methods!(Queue, Inner);
 
     fn is_immortal(&self) -> bool {
-        self.0.flavor != Flavor::Private
+        !self.0.flavor.is_private()
     }
 
     fn disown(self) {

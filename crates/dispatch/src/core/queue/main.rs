@@ -12,7 +12,7 @@ use trainshed_linux::sync::atomic::fence;
 use trainshed_workqueue::runtime::{self, Band, Inbox, Job};
 
 use super::inner::{Flavor, Inner};
-use super::{Builder, Queue, frame};
+use super::{Builder, Queue, frame, main_thread};
 use crate::Qos;
 use crate::object::misuse;
 
@@ -29,8 +29,9 @@ struct Mailbox {
     handle: OnceLock<EventFd>,
 }
 
+static MAILBOX: PerProcess<Mailbox> = PerProcess::new();
+
 fn mailbox() -> &'static Mailbox {
-    static MAILBOX: PerProcess<Mailbox> = PerProcess::new();
     MAILBOX.get_or_init(Mailbox::new)
 }
 
@@ -42,8 +43,23 @@ pub(super) fn post(drain: Job) {
     mailbox().post(drain);
 }
 
+/// Has the pool run what waits for a main thread that has exited.
+pub(super) fn leave_to_pool() {
+    // Pairs with the fence in `post`: either that sees the exit, or this sees the drain.
+    fence(SeqCst);
+    if MAILBOX.get().is_some_and(|it| !it.drains.is_empty()) {
+        run_on_pool();
+    }
+}
+
+#[cold]
+fn run_on_pool() {
+    runtime::submit(queue().0.band(), Job::new(|| mailbox().run_waiting()));
+}
+
 impl Mailbox {
     fn new() -> Self {
+        main_thread::watch_current();
         let builder = Builder::serial().qos(Qos::UserInteractive);
         let band = Band::new(Qos::Default, true);
         Self {
@@ -56,8 +72,11 @@ impl Mailbox {
 
     fn post(&self, drain: Job) {
         self.drains.push(drain, 0, || ());
-        // Pairs with the fences after going to sleep and after making the handle.
+        // Pairs with the fences after going to sleep, making the handle and exiting.
         fence(SeqCst);
+        if main_thread::has_exited() {
+            return run_on_pool();
+        }
         if self.sleep.load(Relaxed) == ASLEEP && self.sleep.swap(AWAKE, Release) == ASLEEP {
             self.sleep.wake_one();
         }
@@ -93,7 +112,7 @@ impl Mailbox {
     }
 
     fn require_main_thread(&self, call: &str) {
-        if !frame::is_main_thread() {
+        if !main_thread::claim() {
             misuse(
                 call,
                 "called off the main thread, which alone may drain it",

@@ -3,6 +3,7 @@
 mod advance;
 mod builder;
 mod claim;
+mod class;
 pub(crate) mod deadlock;
 pub(crate) mod frame;
 mod global;
@@ -10,12 +11,14 @@ mod idle;
 pub(crate) mod inner;
 mod label;
 mod main;
+pub(crate) mod main_thread;
 mod observe;
 mod state;
 mod submit;
 pub(crate) mod suspend;
 mod sync;
 mod target;
+mod workloop;
 
 use std::borrow::Cow;
 use std::ffi::CStr;
@@ -31,7 +34,9 @@ use crate::Qos;
 use inner::{Flavor, Inner, UNLIMITED};
 
 pub use builder::Builder;
+pub use class::Request;
 pub use main::MainLoop;
+pub(crate) use workloop::Ranking;
 
 /// Whether an item may overlap with others of its queue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,11 +105,16 @@ impl Queue {
 
     #[inline]
     #[unsafe(link_section = ".text.hot")]
-    pub(crate) fn spawn_job(&self, access: Access, mut job: Job) {
-        if runtime::is_observed() {
-            job = self.observed(job);
+    pub(crate) fn spawn_job(&self, access: Access, job: Job) {
+        self.submit(access, self.observed_if_need_be(job));
+    }
+
+    #[inline(always)]
+    fn observed_if_need_be(&self, job: Job) -> Job {
+        match runtime::is_observed() {
+            true => self.observed(job),
+            false => job,
         }
-        self.submit(access, job);
     }
 
     /// Waits for the queue's turn, and runs `item` on the calling thread. Its panic is the caller's.
@@ -133,14 +143,14 @@ impl Queue {
         self.0.label.as_c_str()
     }
 
-    /// The class that the queue was given, if any.
+    /// The class that the queue was given, or else that of the global queue it was given as a target.
     pub fn qos(&self) -> Option<Qos> {
-        self.0.qos
+        self.0.class.qos()
     }
 
     #[doc(hidden)]
     pub fn relative_priority(&self) -> i8 {
-        self.0.relative_priority
+        self.0.class.relative_priority()
     }
 
     #[doc(hidden)]

@@ -47,11 +47,12 @@ impl Queue {
     pub(crate) fn submit(&self, access: Access, job: Job) {
         match self.0.flavor {
             Flavor::Global => runtime::submit(self.0.band(), job),
+            Flavor::Workloop => self.submit_ranked(None, job),
             _ => self.submit_to_list(access, job),
         }
     }
 
-    fn submit_to_list(&self, access: Access, job: Job) {
+    pub(super) fn submit_to_list(&self, access: Access, job: Job) {
         let access = self.0.access(access);
         if !self.try_enter(access) {
             return match access {
@@ -169,9 +170,10 @@ impl Queue {
     pub(super) fn start_shared(self, job: Job) {
         // SAFETY: the item shares the queue.
         let (target, band) = (unsafe { self.0.target() }.cloned(), self.0.band());
+        let target = target.map(|target| (target, self.qos()));
         let job = Job::new(move || self.run_shared(job));
         match target {
-            Some(target) => depth::descend(|| target.submit(Access::Shared, job)),
+            Some((target, qos)) => depth::descend(|| target.submit_from_below(qos, job)),
             None => runtime::submit(band, job),
         }
     }

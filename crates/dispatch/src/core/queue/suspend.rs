@@ -1,7 +1,6 @@
 //! Holding a queue's items back.
 
 use super::Queue;
-use super::inner::Flavor;
 use crate::object::{Key, Object, misuse};
 use crate::rust::suspension::Suspension;
 
@@ -34,7 +33,7 @@ impl Queue {
 
 /// Adds a suspension that only [`resume`] takes away.
 pub fn suspend(queue: &Queue) {
-    if queue.0.flavor != Flavor::Private {
+    if !queue.0.flavor.is_private() {
         return;
     }
     // An item may suspend a queue that the client has released, and then nothing else holds it.
@@ -46,7 +45,7 @@ pub fn suspend(queue: &Queue) {
 
 /// Takes a suspension away.
 pub fn resume(queue: &Queue) {
-    if queue.0.flavor != Flavor::Private {
+    if !queue.0.flavor.is_private() {
         return;
     }
     queue.extras().publish(Key::Main);

@@ -53,7 +53,7 @@ impl Queue {
         item: impl FnOnce() -> R + Send,
     ) -> R {
         let call = Call::begin();
-        let is_to_hold = held.is_none() && self.0.flavor == Flavor::Private;
+        let is_to_hold = held.is_none() && self.0.flavor.is_private();
         let hold = is_to_hold.then(|| self.hold(access));
         let held = held.or(hold.as_ref().map(|hold| hold.1));
         let shown = held.unwrap_or(self.0.access(access));
@@ -80,7 +80,7 @@ impl Queue {
         match self.0.flavor {
             Flavor::Global => item(),
             Flavor::Main => self.run_on_main_thread(call_name(access), item),
-            Flavor::Private => {
+            Flavor::Private | Flavor::Workloop => {
                 let hold = self.hold(access);
                 // SAFETY: the thread holds the queue.
                 unsafe { self.climb_from(thread, hold.1, item) };

@@ -81,7 +81,12 @@ impl Queue {
     pub(super) unsafe fn parent(&self) -> Option<&Self> {
         // SAFETY: guaranteed by the caller.
         let target = unsafe { self.0.target() };
-        target.or_else(|| (self.0.flavor == Flavor::Private).then(|| Self::of_band(self.0.band())))
+        target.or_else(|| {
+            self.0
+                .flavor
+                .is_private()
+                .then(|| Self::of_band(self.0.band()))
+        })
     }
 
     /// # Safety
@@ -100,10 +105,11 @@ impl Queue {
     ///
     /// It ends the program if it would make a queue its own target, directly or not.
     pub fn set_target(&self, target: Option<&Self>) {
-        if self.0.flavor != Flavor::Private {
+        if !self.0.flavor.is_private() {
             return;
         }
-        let band = band_for(target, self.0.qos, self.0.width() == 1);
+        self.0.class.inherit(target);
+        let band = band_for(target, self.qos(), self.0.width() == 1);
         let target = target
             .filter(|target| target.0.flavor != Flavor::Global)
             .cloned();

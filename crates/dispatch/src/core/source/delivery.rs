@@ -16,6 +16,7 @@ use trainshed_linux::sync::MutexGuard;
 use trainshed_workqueue::runtime::{self, Latch};
 
 use super::handler::Callee;
+use super::options::Options;
 use super::{Occasion, RawSource, Schedule, Watch, pressure};
 use crate::events::{self, Token};
 use crate::object::{self, Object};
@@ -42,6 +43,7 @@ pub(super) struct Rare {
     registration_handler: Callee,
     /// Other sources that watch on this one's behalf.
     feeders: Option<Vec<RawSource>>,
+    pub(super) options: Options,
 }
 
 pub(super) struct State {
@@ -89,6 +91,15 @@ impl State {
 
     pub(super) fn rare(&mut self) -> &mut Rare {
         self.rare.get_or_insert_default()
+    }
+
+    pub(super) fn options_mut(&mut self) -> Option<&mut Options> {
+        self.rare.as_deref_mut().map(|rare| &mut rare.options)
+    }
+
+    #[inline]
+    pub(super) fn is_cancel_mandatory(&self) -> bool {
+        self.has_rare(|rare| rare.options.is_cancel_mandatory)
     }
 
     #[inline]

@@ -4,6 +4,7 @@ mod delivery;
 mod gate;
 mod handler;
 pub mod kind;
+mod options;
 mod pressure;
 pub(crate) mod raw;
 mod schedule;

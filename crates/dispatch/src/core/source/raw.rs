@@ -1,7 +1,8 @@
 //! A source as C sees it: inactive at first, with handlers that can be changed at any time.
 
-use std::sync::atomic::AtomicBool;
+use std::ffi::c_void;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicPtr};
 use std::{fmt, io};
 
 use trainshed_linux::report;
@@ -23,13 +24,17 @@ pub(crate) static SOURCES: Registry<Inner> = Registry::new();
 #[repr(C)]
 pub struct Inner {
     header: Header,
-    pub(super) watch: Watch,
-    /// The mask that C created the source with, which it may ask for again.
-    mask: u32,
-    slot: Slot,
+    /// Always 1, since handlers never overlap. It is there for others to read, like `shown_target`.
+    width: u16,
     cancelled: AtomicBool,
     /// It is cancelled and can end, so the client's last release has nothing to check or do.
     is_ending: AtomicBool,
+    /// The mask that C created the source with, which it may ask for again.
+    mask: u32,
+    /// The handle of the latest target, which `state` keeps alive.
+    shown_target: AtomicPtr<c_void>,
+    pub(super) watch: Watch,
+    slot: Slot,
     /// What has happened since the handler last started. It leaves zero only under the lock.
     pub(super) pending: AtomicU64,
     /// What the running event handler was called for.
@@ -37,6 +42,12 @@ pub struct Inner {
     state: Mutex<State>,
     extras: Extras,
 }
+
+#[cfg(not(loom))]
+const _: () = crate::object::assert_layout(
+    std::mem::offset_of!(Inner, width),
+    std::mem::offset_of!(Inner, shown_target),
+);
 
 /// A handle to a source. An active source lives until it is cancelled or abandoned.
 #[derive(Clone)]
@@ -47,6 +58,8 @@ impl RawSource {
     pub fn new(watch: Watch, mask: u32, target: &Queue) -> Self {
         let inner = Arc::new(Inner {
             header: Header::new(Kind::Source),
+            width: 1,
+            shown_target: AtomicPtr::new(target.as_handle().0.as_ptr()),
             watch,
             mask,
             slot: Slot::default(),
@@ -112,7 +125,7 @@ impl RawSource {
 
     #[inline]
     fn replace_callee(&self, occasion: Occasion, callee: Callee) {
-        let mut state = self.lock();
+        let mut state = self.lock_for_change(occasion.setter());
         let _previous = match state.life {
             Life::Finished => callee,
             _ => state.replace_callee(occasion, callee),
@@ -123,7 +136,12 @@ impl RawSource {
 
     /// Sets the queue that later handler calls run on.
     pub fn set_target(&self, target: &Queue) {
-        let _previous = self.lock().retarget(target.clone());
+        let mut state = self.lock_for_change("dispatch_set_target_queue");
+        let target = state.route_to(target);
+        let shown = target.as_handle().0.as_ptr();
+        self.0.shown_target.store(shown, Relaxed);
+        let _previous = state.retarget(target);
+        drop(state);
     }
 
     /// Gives a timer source a new schedule or none, and forgets expiries that were not delivered.
@@ -348,6 +366,9 @@ unsafe impl Object for RawSource {
         let mistake = match (state.active, state.suspensions) {
             (false, _) => "release of an inactive object",
             (true, 1..) => "release of a suspended object",
+            (true, 0) if state.is_cancel_mandatory() && !self.is_cancelled() => {
+                "release of a source whose cancel handler is mandatory, before it was cancelled"
+            }
             (true, 0) => return self.end(state, Life::Abandoned),
         };
         drop(state);
