@@ -6,7 +6,7 @@ const UNCHECKED: &str = "\
     malloc calloc realloc posix_memalign free memcpy memmove memset memcmp bcmp strlen \
     open open64 close dup3 fstat fstat64 fstatfs ioctl getsockopt poll ppoll sigaction \
     read readv pread64 write writev pwrite64 send sendmsg recv \
-    epoll_create1 epoll_ctl epoll_wait epoll_pwait eventfd inotify_init1 signalfd timerfd_settime";
+    epoll_create1 epoll_ctl epoll_wait epoll_pwait eventfd inotify_init1 signalfd";
 
 fn main() {
     cc::Build::new()
@@ -16,7 +16,10 @@ fn main() {
     link_arg("-Wl,-soname,libtrainshed.so.0");
     // Workers and signal handlers outlive `dlclose`, so their code has to stay mapped.
     link_arg("-Wl,-z,nodelete");
-    wrap_unchecked_calls();
+    // ThreadSanitizer exists only for 64 bits, where each argument of a wrapped call is one word.
+    if std::env::var("CARGO_CFG_TARGET_POINTER_WIDTH").is_ok_and(|bits| bits == "64") {
+        wrap_unchecked_calls();
+    }
     for file in ["build.rs", "src/debug.c", "src/unchecked.c"] {
         println!("cargo::rerun-if-changed={file}");
     }

@@ -6,6 +6,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/types.h>
 
 #ifdef __cplusplus
 #define DISPATCH_EXTERN extern "C"
@@ -43,6 +44,19 @@
 #define DISPATCH_NOESCAPE
 #define DISPATCH_ASSUME_NONNULL_BEGIN
 #define DISPATCH_ASSUME_NONNULL_END
+#endif
+
+/* A 32-bit program chooses the width of its off_t and its time_t. The library has
+ * each call that takes one in both widths, and these pick the symbol that fits. */
+#if __SIZEOF_POINTER__ == 4 && defined(__USE_FILE_OFFSET64)
+#define TRAINSHED_TAKES_OFFSET(name) __asm__(#name "_off64")
+#else
+#define TRAINSHED_TAKES_OFFSET(name)
+#endif
+#if __SIZEOF_POINTER__ == 4 && (defined(__USE_TIME_BITS64) || defined(_REDIR_TIME64))
+#define TRAINSHED_TAKES_TIMESPEC(name) __asm__(#name "_time64")
+#else
+#define TRAINSHED_TAKES_TIMESPEC(name)
 #endif
 
 /* Declares NAME_t and its constants. Only clang++ gets a true enum: C++ names

@@ -48,11 +48,13 @@ typedef void (^dispatch_io_handler_t)(bool done, dispatch_data_t data, int error
 
 /* Reads `length` bytes (SIZE_MAX: to the end). Each call brings the next piece. */
 DISPATCH_EXPORT void dispatch_io_read(dispatch_io_t channel, off_t offset, size_t length,
-    dispatch_queue_t queue, dispatch_io_handler_t handler);
+    dispatch_queue_t queue, dispatch_io_handler_t handler)
+    TRAINSHED_TAKES_OFFSET(dispatch_io_read);
 
 /* Each call brings what is still unwritten. */
 DISPATCH_EXPORT void dispatch_io_write(dispatch_io_t channel, off_t offset, dispatch_data_t data,
-    dispatch_queue_t queue, dispatch_io_handler_t handler);
+    dispatch_queue_t queue, dispatch_io_handler_t handler)
+    TRAINSHED_TAKES_OFFSET(dispatch_io_write);
 
 /* Runs `barrier` after all earlier operations on the file and before all later
  * ones. It may use the descriptor, for instance to seek or to sync. */

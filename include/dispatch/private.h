@@ -86,9 +86,11 @@ typedef void (*dispatch_io_handler_function_t)(void *context, bool done, dispatc
     int error);
 
 DISPATCH_EXPORT void dispatch_io_read_f(dispatch_io_t channel, off_t offset, size_t length,
-    dispatch_queue_t queue, void *context, dispatch_io_handler_function_t handler);
+    dispatch_queue_t queue, void *context, dispatch_io_handler_function_t handler)
+    TRAINSHED_TAKES_OFFSET(dispatch_io_read_f);
 DISPATCH_EXPORT void dispatch_io_write_f(dispatch_io_t channel, off_t offset, dispatch_data_t data,
-    dispatch_queue_t queue, void *context, dispatch_io_handler_function_t handler);
+    dispatch_queue_t queue, void *context, dispatch_io_handler_function_t handler)
+    TRAINSHED_TAKES_OFFSET(dispatch_io_write_f);
 DISPATCH_EXPORT void dispatch_io_barrier_f(dispatch_io_t channel, void *context,
     dispatch_function_t barrier);
 

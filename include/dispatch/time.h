@@ -27,6 +27,7 @@ DISPATCH_EXPORT dispatch_time_t dispatch_time(dispatch_time_t when, int64_t delt
 
 /* `delta` nanoseconds after `when`, or after now if that is NULL, on the wall
  * clock. Such a deadline follows changes to the system's time. */
-DISPATCH_EXPORT dispatch_time_t dispatch_walltime(const struct timespec *when, int64_t delta);
+DISPATCH_EXPORT dispatch_time_t dispatch_walltime(const struct timespec *when, int64_t delta)
+    TRAINSHED_TAKES_TIMESPEC(dispatch_walltime);
 
 #endif

@@ -6,6 +6,8 @@ use std::time::Duration;
 use trainshed_kqueue::bsd::abi::Kevent;
 use trainshed_kqueue::bsd::{self, Errno, Lists};
 
+use crate::timespec::Timespec;
+
 const KQUEUE_CLOEXEC: c_uint = 1;
 
 /// Runs a call, and gives its error to C as -1 and `errno`. A success leaves `errno` alone.
@@ -93,6 +95,35 @@ unsafe extern "C-unwind" fn kevent(
     nevents: c_int,
     timeout: Option<&libc::timespec>,
 ) -> c_int {
+    // SAFETY: the caller keeps the rules of the C API.
+    unsafe { change_and_wait(kq, changelist, nchanges, eventlist, nevents, timeout) }
+}
+
+#[cfg(target_pointer_width = "32")]
+#[unsafe(no_mangle)]
+unsafe extern "C-unwind" fn kevent_time64(
+    kq: c_int,
+    changelist: *const Kevent,
+    nchanges: c_int,
+    eventlist: *mut Kevent,
+    nevents: c_int,
+    timeout: Option<&crate::timespec::Timespec64>,
+) -> c_int {
+    // SAFETY: the caller keeps the rules of the C API.
+    unsafe { change_and_wait(kq, changelist, nchanges, eventlist, nevents, timeout) }
+}
+
+/// # Safety
+/// Each list has as many entries as its count says.
+#[inline]
+unsafe fn change_and_wait(
+    kq: c_int,
+    changelist: *const Kevent,
+    nchanges: c_int,
+    eventlist: *mut Kevent,
+    nevents: c_int,
+    timeout: Option<&impl Timespec>,
+) -> c_int {
     let guard = AbortOnPanic;
     let result = with_errno(|| {
         let mut lists = RawLists {
@@ -117,8 +148,9 @@ fn length(list: *const Kevent, count: c_int) -> Result<usize, Errno> {
     }
 }
 
-fn duration(time: &libc::timespec) -> Result<Duration, Errno> {
-    match (time.tv_sec.try_into(), time.tv_nsec.try_into()) {
+fn duration(time: &impl Timespec) -> Result<Duration, Errno> {
+    let (seconds, nanos) = time.parts();
+    match (seconds.try_into(), nanos.try_into()) {
         (Ok(seconds), Ok(nanos @ ..1_000_000_000)) => Ok(Duration::new(seconds, nanos)),
         _ => Err(Errno::EINVAL),
     }

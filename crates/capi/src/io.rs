@@ -132,11 +132,45 @@ export_with_callee! {
         let other = other.get::<RawChannel>(call);
         hand_over(call, addressing(kind).map(|how| other.sibling(how)), queue, cleanup)
     };
+}
 
-    fn dispatch_io_read / dispatch_io_read_f(
-        channel: Arg, offset: off_t, length: usize, queue: Arg
-    ) -> (),
-    |call, handler: Handler| {
+/// Exports the calls that take an offset, under the given names, for one width of `off_t`.
+macro_rules! export_transfers {
+    ($offset:ty, $read:ident / $read_f:ident, $write:ident / $write_f:ident) => {
+        export_with_callee! {
+            fn $read / $read_f(channel: Arg, offset: $offset, length: usize, queue: Arg) -> (),
+            |call, handler: Handler| read(call, channel, offset.into(), length, queue, handler);
+
+            fn $write / $write_f(channel: Arg, offset: $offset, data: Arg, queue: Arg) -> (),
+            |call, handler: Handler| write(call, channel, offset.into(), data, queue, handler);
+        }
+    };
+}
+
+export_transfers! {
+    off_t, dispatch_io_read / dispatch_io_read_f, dispatch_io_write / dispatch_io_write_f
+}
+
+// The headers send a 32-bit program here if it is built with `_FILE_OFFSET_BITS=64`.
+#[cfg(target_pointer_width = "32")]
+export_transfers! {
+    i64,
+    dispatch_io_read_off64 / dispatch_io_read_f_off64,
+    dispatch_io_write_off64 / dispatch_io_write_f_off64
+}
+
+/// # Safety
+/// The handles are alive, and `handler` may be called as the header documents.
+unsafe fn read(
+    call: &str,
+    channel: Arg,
+    offset: i64,
+    length: usize,
+    queue: Arg,
+    handler: Option<Callee<Handler>>,
+) {
+    // SAFETY: guaranteed by the caller.
+    unsafe {
         let (channel, queue) = (channel.get::<RawChannel>(call), queue.queue(call));
         let handler = required(call, "handler", handler);
         channel.read(offset, length, &queue, move |progress| {
@@ -146,15 +180,27 @@ export_with_callee! {
                 Progress::Done(data) => code(first, true, Arg::of_data(&data), 0),
                 Progress::Failed(error, _) => code(first, true, Arg::NULL, errno(Err(error))),
             }
-        })
-    };
+        });
+    }
+}
 
-    fn dispatch_io_write / dispatch_io_write_f(
-        channel: Arg, offset: off_t, data: Arg, queue: Arg
-    ) -> (),
-    |call, handler: Handler| {
+/// # Safety
+/// As for [`read`].
+unsafe fn write(
+    call: &str,
+    channel: Arg,
+    offset: i64,
+    data: Arg,
+    queue: Arg,
+    handler: Option<Callee<Handler>>,
+) {
+    // SAFETY: guaranteed by the caller.
+    unsafe {
         let (channel, queue) = (channel.get::<RawChannel>(call), queue.queue(call));
-        let (data, handler) = (Data::clone(&data.data(call)), required(call, "handler", handler));
+        let (data, handler) = (
+            Data::clone(&data.data(call)),
+            required(call, "handler", handler),
+        );
         channel.write(offset, data, &queue, move |progress| {
             let (code, first) = handler.parts();
             match progress {
@@ -164,8 +210,8 @@ export_with_callee! {
                     code(first, true, Arg::of_data(&rest), errno(Err(error)))
                 }
             }
-        })
-    };
+        });
+    }
 }
 
 export_both_forms! {

@@ -24,4 +24,5 @@ mod source;
 mod submit;
 mod thread;
 mod time;
+mod timespec;
 mod work;

@@ -159,7 +159,12 @@ unsafe extern "C" fn dispatch_source_get_mask(source: Arg) -> usize {
 #[unsafe(no_mangle)]
 unsafe extern "C" fn dispatch_source_get_data(source: Arg) -> usize {
     // SAFETY: the caller's handle is alive.
-    unsafe { source.get::<RawSource>("dispatch_source_get_data") }.data() as usize
+    let source = unsafe { source.get::<RawSource>("dispatch_source_get_data") };
+    match source.watch() {
+        // On 32 bits a large file must not wrap around to zero, which means its end.
+        Watch::Read(_) => source.data().try_into().unwrap_or(usize::MAX),
+        _ => source.data() as usize,
+    }
 }
 
 #[unsafe(no_mangle)]

@@ -2,6 +2,8 @@
 
 use trainshed::{Clock, Deadline};
 
+use crate::timespec::Timespec;
+
 /// `dispatch_time_t`. Its two top bits give the clock: `00` is the monotonic one, `10` the boot
 /// clock, and `11` the wall clock, negated. Programs have this encoding built in.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -55,9 +57,22 @@ extern "C" fn dispatch_time(when: Time, delta: i64) -> Time {
 
 #[unsafe(no_mangle)]
 extern "C" fn dispatch_walltime(when: Option<&libc::timespec>, delta: i64) -> Time {
-    let nanos = when.map_or_else(
+    wall_time(when, delta)
+}
+
+#[cfg(target_pointer_width = "32")]
+#[unsafe(no_mangle)]
+extern "C" fn dispatch_walltime_time64(
+    when: Option<&crate::timespec::Timespec64>,
+    delta: i64,
+) -> Time {
+    wall_time(when, delta)
+}
+
+fn wall_time(when: Option<&impl Timespec>, delta: i64) -> Time {
+    let nanos = when.map(Timespec::parts).map_or_else(
         || Clock::Wall.now().into(),
-        |when| i128::from(when.tv_sec) * 1_000_000_000 + i128::from(when.tv_nsec),
+        |(seconds, nanos)| i128::from(seconds) * 1_000_000_000 + i128::from(nanos),
     );
     Time::encode(Clock::Wall, nanos + i128::from(delta))
 }

@@ -56,7 +56,7 @@ pub(crate) fn writable(fd: RawFd) -> Option<u64> {
 }
 
 /// From the position in a regular file to its end, which is negative beyond the end.
-pub(crate) fn bytes_to_end(fd: RawFd) -> Option<libc::off_t> {
+pub(crate) fn bytes_to_end(fd: RawFd) -> Option<i64> {
     let position = sys::position(fd).ok()?;
     let status = sys::stat(fd).ok()?;
     (status.st_mode & libc::S_IFMT == libc::S_IFREG).then(|| status.st_size - position)

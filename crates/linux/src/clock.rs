@@ -1,6 +1,9 @@
 //! The three clocks that timers and timeouts run on.
 
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::time::{Duration, Instant, SystemTime};
+
+use nix::errno::Errno;
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
@@ -31,6 +34,10 @@ impl Clock {
         if cfg!(loom) {
             // A model must take the same course each time that it is replayed.
             return 1;
+        }
+        if self == Self::Wall && size_of::<libc::timespec>() < size_of::<Timespec>() {
+            // The C library's plain call fails from 2038 on. The standard library avoids it.
+            return Deadline::from(SystemTime::now()).nanos;
         }
         let now = nix::time::clock_gettime(self.id().into()).expect("Linux has all three clocks");
         now.tv_sec() as u64 * NANOS_PER_SECOND + now.tv_nsec() as u64
@@ -91,11 +98,64 @@ pub fn saturating_nanos(duration: Duration) -> u64 {
     duration.as_nanos().try_into().unwrap_or(u64::MAX)
 }
 
-/// `nanos` as the kernel takes it.
+/// A length of time as the C library takes it, which may have room for only 68 years.
+///
+/// A moment needs a [`Timespec`], and so does a system call that is made by number.
 pub fn timespec(nanos: u64) -> libc::timespec {
+    // On some platforms the structure has private padding, so no literal can make it.
+    let mut time = *nix::sys::time::TimeSpec::new(0, 0).as_ref();
     let seconds = (nanos / NANOS_PER_SECOND).try_into();
-    libc::timespec {
-        tv_sec: seconds.unwrap_or(libc::time_t::MAX),
-        tv_nsec: (nanos % NANOS_PER_SECOND) as _,
+    time.tv_sec = seconds.unwrap_or(libc::c_long::MAX) as _;
+    time.tv_nsec = (nanos % NANOS_PER_SECOND) as _;
+    time
+}
+
+/// The kernel's own `timespec`, whose fields are 64 bits wide on every platform.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C)]
+pub struct Timespec {
+    seconds: i64,
+    nanos: i64,
+}
+
+impl Timespec {
+    /// So many nanoseconds after a clock's epoch.
+    pub fn from_nanos(nanos: u64) -> Self {
+        Self {
+            seconds: (nanos / NANOS_PER_SECOND).cast_signed(),
+            nanos: (nanos % NANOS_PER_SECOND).cast_signed(),
+        }
     }
+}
+
+/// The numbers of the system calls that take a [`Timespec`].
+#[cfg(any(target_pointer_width = "64", target_arch = "x86_64"))]
+pub(crate) mod calls {
+    pub(crate) use libc::{SYS_futex as FUTEX, SYS_timerfd_settime as TIMERFD_SETTIME};
+}
+
+/// The numbers of the system calls that take a [`Timespec`]. On 32 bits those are the `_time64`
+/// calls of Linux 5.1, which `libc` lacks.
+#[cfg(not(any(target_pointer_width = "64", target_arch = "x86_64")))]
+pub(crate) mod calls {
+    /// New calls have the same number everywhere, but for an offset on MIPS.
+    const OFFSET: libc::c_long = libc::SYS_pidfd_send_signal - 424;
+    pub(crate) const FUTEX: libc::c_long = OFFSET + 422;
+    pub(crate) const TIMERFD_SETTIME: libc::c_long = OFFSET + 411;
+}
+
+/// Has a timerfd expire once, when its clock reads `nanos`. Zero disarms it.
+pub fn set_timerfd(timer: BorrowedFd<'_>, nanos: u64) -> nix::Result<()> {
+    let period_and_start = [Timespec::default(), Timespec::from_nanos(nanos)];
+    // SAFETY: the kernel only reads the two times, and the last pointer may be null.
+    let result = unsafe {
+        libc::syscall(
+            calls::TIMERFD_SETTIME,
+            timer.as_raw_fd(),
+            libc::TFD_TIMER_ABSTIME,
+            period_and_start.as_ptr(),
+            std::ptr::null_mut::<Timespec>(),
+        )
+    };
+    Errno::result(result).map(drop)
 }

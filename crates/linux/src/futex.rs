@@ -47,7 +47,7 @@ impl Futex {
     /// Sleeps while the word holds `expected`. It may return early, so callers check again.
     #[unsafe(link_section = ".text.hot")]
     pub fn wait(&self, expected: u32, deadline: Option<Deadline>) -> Result<(), TimedOut> {
-        use crate::clock::{Clock, timespec};
+        use crate::clock::{Clock, Timespec, calls};
         use nix::errno::Errno;
 
         let (clock_flag, until) = match deadline {
@@ -63,11 +63,11 @@ impl Futex {
             // Futexes know no boot clock. The monotonic one is never ahead of it.
             Some(boot) => (0, Some(Clock::Monotonic.after(boot.remaining()).nanos)),
         };
-        let until = until.map(timespec);
+        let until = until.map(Timespec::from_nanos);
         // SAFETY: the word and the timespec outlive the call, which only reads them.
         let result = unsafe {
             libc::syscall(
-                libc::SYS_futex,
+                calls::FUTEX,
                 self.word.as_ptr(),
                 libc::FUTEX_WAIT_BITSET | libc::FUTEX_PRIVATE_FLAG | clock_flag,
                 expected,
@@ -85,7 +85,14 @@ impl Futex {
     fn wake(&self, count: i32) {
         let operation = libc::FUTEX_WAKE | libc::FUTEX_PRIVATE_FLAG;
         // SAFETY: the kernel uses the address only as a key.
-        unsafe { libc::syscall(libc::SYS_futex, self.word.as_ptr(), operation, count) };
+        unsafe {
+            libc::syscall(
+                crate::clock::calls::FUTEX,
+                self.word.as_ptr(),
+                operation,
+                count,
+            )
+        };
     }
 }
 

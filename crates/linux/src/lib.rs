@@ -7,6 +7,7 @@ pub mod cgroup;
 pub mod clock;
 pub mod cpus;
 pub mod env;
+pub mod file;
 pub mod fork;
 pub mod futex;
 #[cfg(loom)]

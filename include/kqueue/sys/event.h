@@ -159,7 +159,12 @@ int kqueue1(int flags);
 int kqueuex(unsigned int flags);
 
 int kevent(int kq, const struct kevent *changelist, int nchanges, struct kevent *eventlist,
-           int nevents, const struct timespec *timeout);
+           int nevents, const struct timespec *timeout)
+/* A 32-bit program chooses the width of its time_t, and the library has the call for both. */
+#if __SIZEOF_POINTER__ == 4 && (defined(__USE_TIME_BITS64) || defined(_REDIR_TIME64))
+    __asm__("kevent_time64")
+#endif
+    ;
 
 /* Frees what closed queues still hold now, and not only in the next kqueue(). */
 void libkqueue_drain_pending_close(void);

@@ -48,7 +48,7 @@ impl<L: Lists> Sink<Kevent> for Delivery<'_, L> {
         let mut event = Kevent {
             flags: knote.flags | if report.eof { EV_EOF } else { 0 },
             fflags: report.fflags,
-            data: report.data as isize,
+            data: saturate(report.data.cast_signed()),
             ..knote
         };
         if knote.filter == EVFILT_READ && report.fflags & UNCOUNTED != 0 {
@@ -58,6 +58,12 @@ impl<L: Lists> Sink<Kevent> for Delivery<'_, L> {
         self.list.set(self.count, event);
         self.count += 1;
     }
+}
+
+/// On 32 bits, the rest of a large file does not fit in an event.
+fn saturate(data: i64) -> isize {
+    let nearest = if data < 0 { isize::MIN } else { isize::MAX };
+    data.try_into().unwrap_or(nearest)
 }
 
 fn judge_file(knote: &Kevent, report: &mut Report) -> Verdict {

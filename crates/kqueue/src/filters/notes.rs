@@ -73,7 +73,7 @@ impl Activity {
 
 /// A file's status when its notes were last worked out.
 pub(crate) struct Snapshot {
-    status: libc::stat,
+    status: sys::Status,
     /// The last change was to the link count, and its event may be still to come.
     relinked: bool,
 }

@@ -9,8 +9,8 @@ use std::os::fd::{AsFd, AsRawFd};
 
 use nix::Result;
 use nix::errno::Errno;
-use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
-use trainshed_linux::clock::{Clock, timespec};
+use nix::sys::timerfd::{ClockId, TimerFd, TimerFlags};
+use trainshed_linux::clock::{Clock, set_timerfd};
 
 use super::heap::Heap;
 use crate::Timer;
@@ -300,14 +300,13 @@ impl<T: Clone> State<T> {
         if std::mem::replace(&mut timers.armed_for, next) == next {
             return;
         }
-        let time = timespec(match next {
+        let time = match next {
             // A time of zero disarms.
             NEVER => 0,
             _ if !exposed && timers.needs_two_sleeps(next) => next - LAST_SLEEP_NANOS,
             _ => next,
-        });
+        };
         // The call fails only if the program has closed our descriptor.
-        let absolute = TimerSetTimeFlags::TFD_TIMER_ABSTIME;
-        let _ = timers.fd.set(Expiration::OneShot(time.into()), absolute);
+        let _ = set_timerfd(timers.fd.as_fd(), time);
     }
 }

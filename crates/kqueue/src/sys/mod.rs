@@ -13,6 +13,8 @@ use nix::Result;
 use nix::errno::Errno;
 pub(crate) use nix::sys::epoll::EpollFlags as Flags;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollOp};
+use trainshed_linux::file;
+pub(crate) use trainshed_linux::file::{Status, fstat as stat, position};
 
 pub(crate) use self::wait::{BATCH, Reports, poll, readiness};
 
@@ -54,30 +56,11 @@ pub(crate) fn replace_epoll(epoll: RawFd, fresh: RawFd) -> Result<()> {
     Errno::result(unsafe { libc::dup3(fresh, epoll, libc::O_CLOEXEC) }).map(drop)
 }
 
-pub(crate) fn stat(fd: RawFd) -> Result<libc::stat> {
-    let mut status = MaybeUninit::uninit();
-    // SAFETY: the call fills the structure if it succeeds.
-    unsafe {
-        Errno::result(libc::fstat(fd, status.as_mut_ptr()))?;
-        Ok(status.assume_init())
-    }
-}
-
 /// Whether `fd` is a pipe or an anonymous inode, which no file system has a name for.
 pub(crate) fn is_nameless(fd: RawFd) -> bool {
     const PIPEFS_MAGIC: u32 = 0x5049_5045;
     const ANON_INODE_FS_MAGIC: u32 = 0x0904_1934;
-    let mut status = MaybeUninit::uninit();
-    // SAFETY: the call fills the structure if it succeeds.
-    let kind = unsafe {
-        (libc::fstatfs(fd, status.as_mut_ptr()) == 0).then(|| status.assume_init().f_type)
-    };
-    kind.is_some_and(|kind| [PIPEFS_MAGIC, ANON_INODE_FS_MAGIC].contains(&(kind as u32)))
-}
-
-pub(crate) fn position(fd: RawFd) -> Result<libc::off_t> {
-    // SAFETY: a seek by nothing changes nothing.
-    Errno::result(unsafe { libc::lseek(fd, 0, libc::SEEK_CUR) })
+    file::file_system(fd).is_ok_and(|kind| [PIPEFS_MAGIC, ANON_INODE_FS_MAGIC].contains(&kind))
 }
 
 /// The bytes that wait to be read from `fd`.

@@ -160,7 +160,7 @@ impl Channel {
 }
 
 /// The kernel answers an offset that is out of range with `EINVAL`.
-fn at(offset: u64) -> Option<libc::off_t> {
+fn at(offset: u64) -> Option<i64> {
     Some(offset.try_into().unwrap_or(-1))
 }
 

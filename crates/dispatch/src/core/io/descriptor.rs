@@ -5,12 +5,11 @@ use std::io::IoSlice;
 use std::num::NonZeroUsize;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 
-use libc::{dev_t, off_t};
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::sys::socket::{self, MsgFlags, sockopt};
-use nix::sys::stat::{FileStat, fstat};
 use nix::sys::uio;
+use trainshed_linux::file::{self, Status};
 use trainshed_linux::fork::PerProcess;
 use trainshed_linux::signal::without_write_signals;
 use trainshed_linux::sync::Mutex;
@@ -31,16 +30,13 @@ const CALLS_PER_DEVICE: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 /// A descriptor with the file that it stood for, so that a number that is reused is not mistaken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Identity {
-    pub(super) inode: (dev_t, libc::ino_t),
+    pub(super) inode: (u64, u64),
     pub(super) fd: RawFd,
 }
 
 impl Identity {
-    pub(super) fn of(fd: RawFd) -> nix::Result<(Self, FileStat)> {
-        if fd < 0 {
-            return Err(Errno::EBADF);
-        }
-        let status = fstat(Self { inode: (0, 0), fd })?;
+    pub(super) fn of(fd: RawFd) -> nix::Result<(Self, Status)> {
+        let status = file::fstat(fd)?;
         let inode = (status.st_dev, status.st_ino);
         Ok((Self { inode, fd }, status))
     }
@@ -63,13 +59,13 @@ impl AsFd for Identity {
 pub(super) enum Medium {
     /// Another program or a person, for any length of time.
     Peer,
-    Disk(dev_t),
+    Disk(u64),
     /// Whichever disks a path leads through.
     Lookup,
 }
 
 impl Medium {
-    pub(super) fn of(status: &FileStat) -> Self {
+    pub(super) fn of(status: &Status) -> Self {
         match status.st_mode & libc::S_IFMT {
             libc::S_IFREG | libc::S_IFDIR => Self::Disk(status.st_dev),
             libc::S_IFBLK => Self::Disk(status.st_rdev),
@@ -115,7 +111,7 @@ pub(super) struct Descriptor {
 }
 
 impl Descriptor {
-    pub(super) fn new(identity: Identity, status: &FileStat) -> nix::Result<Self> {
+    pub(super) fn new(identity: Identity, status: &Status) -> nix::Result<Self> {
         let kind = match status.st_mode & libc::S_IFMT {
             libc::S_IFDIR => return Err(Errno::EISDIR),
             libc::S_IFREG | libc::S_IFBLK => Kind::Disk {
@@ -170,25 +166,31 @@ impl Descriptor {
     }
 
     /// Adds to `buffer`, from `offset` or else from the file position.
-    pub(super) fn read(&self, buffer: &mut Buffer, offset: Option<off_t>) -> nix::Result<usize> {
+    pub(super) fn read(&self, buffer: &mut Buffer, offset: Option<i64>) -> nix::Result<usize> {
         let (fd, len) = (self.identity.fd, buffer.room());
-        let start = buffer.bytes.spare_capacity_mut()[..len].as_mut_ptr().cast();
-        // SAFETY: each call writes at most `len` bytes at `start`.
-        let count = self.call(|| unsafe {
-            Errno::result(match (offset, &self.kind) {
-                (Some(offset), _) => libc::pread(fd, start, len, offset),
-                (None, Kind::Socket { .. }) => libc::recv(fd, start, len, libc::MSG_DONTWAIT),
-                (None, _) => libc::read(fd, start, len),
-            })
+        let room = &mut buffer.bytes.spare_capacity_mut()[..len];
+        let count = self.call(|| {
+            if let Some(offset) = offset {
+                return file::read_at(fd, room, offset);
+            }
+            let start = room.as_mut_ptr().cast();
+            // SAFETY: each call writes at most `len` bytes at `start`.
+            let count = unsafe {
+                match self.kind {
+                    Kind::Socket { .. } => libc::recv(fd, start, len, libc::MSG_DONTWAIT),
+                    _ => libc::read(fd, start, len),
+                }
+            };
+            Errno::result(count).map(isize::cast_unsigned)
         })?;
-        let count = count.cast_unsigned().min(len);
+        let count = count.min(len);
         // SAFETY: the kernel has filled that much of the spare capacity.
         unsafe { buffer.bytes.set_len(buffer.bytes.len() + count) };
         Ok(count)
     }
 
     /// Writes the start of `data`. A failure raises no signal.
-    pub(super) fn write(&self, data: &Data, offset: Option<off_t>) -> nix::Result<usize> {
+    pub(super) fn write(&self, data: &Data, offset: Option<i64>) -> nix::Result<usize> {
         let mut regions = data.regions().map(IoSlice::new);
         let slices: Vec<_> = regions.by_ref().take(MOST_REGIONS).collect();
         if matches!(self.kind, Kind::Socket { has_messages: true }) && regions.next().is_some() {
@@ -197,7 +199,7 @@ impl Descriptor {
         let flags = MsgFlags::MSG_DONTWAIT | MsgFlags::MSG_NOSIGNAL;
         self.call(|| match (offset, &self.kind) {
             (Some(offset), _) => {
-                without_write_signals(|| uio::pwritev(self.identity, &slices, offset))
+                without_write_signals(|| file::write_at(self.identity.fd, &slices, offset))
             }
             (None, Kind::Socket { .. }) => {
                 socket::sendmsg::<()>(self.identity.fd, &slices, &[], flags, None)

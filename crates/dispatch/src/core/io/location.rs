@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use nix::errno::Errno;
 use nix::fcntl::{self, OFlag};
-use nix::sys::stat::{Mode, stat};
+use nix::sys::stat::Mode;
+use trainshed_linux::file::stat;
 
 use super::descriptor::{Descriptor, Medium};
 use super::errno_of;
@@ -28,7 +29,7 @@ enum How {
 impl Location {
     /// With the arguments of `open`. `None` unless the path is absolute.
     pub fn new(path: &Path, flags: libc::c_int, mode: libc::mode_t) -> Option<Self> {
-        let flags = OFlag::from_bits_retain(flags) | OFlag::O_CLOEXEC;
+        let flags = OFlag::from_bits_retain(flags) | OFlag::O_CLOEXEC | OFlag::O_LARGEFILE;
         path.is_absolute().then(|| Self {
             path: path.into(),
             how: How::Flags(flags, Mode::from_bits_retain(mode)),

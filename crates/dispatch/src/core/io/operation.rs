@@ -5,7 +5,6 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use libc::off_t;
 use nix::errno::Errno;
 use trainshed_linux::sanitizer;
 use trainshed_linux::sync::{Mutex, MutexGuard};
@@ -68,7 +67,7 @@ pub(super) enum Step {
 pub(super) struct Operation {
     request: Request,
     /// `None` for the file position.
-    offset: Option<off_t>,
+    offset: Option<i64>,
     pub(super) policy: Policy,
     /// The channel's flag. The file's lock orders it.
     stopped: Arc<AtomicBool>,
@@ -109,7 +108,7 @@ impl State {
 impl Operation {
     pub(super) fn new(
         request: Request,
-        offset: Option<off_t>,
+        offset: Option<i64>,
         policy: Policy,
         stopped: Arc<AtomicBool>,
         mailbox: Arc<Mailbox>,
@@ -249,8 +248,8 @@ impl Operation {
         Ok(Step::Advanced)
     }
 
-    fn offset_after(&self, moved: u64) -> Option<off_t> {
-        let moved = moved.try_into().unwrap_or(off_t::MAX);
+    fn offset_after(&self, moved: u64) -> Option<i64> {
+        let moved = moved.try_into().unwrap_or(i64::MAX);
         self.offset.map(|offset| offset.saturating_add(moved))
     }
 

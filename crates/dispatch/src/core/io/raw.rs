@@ -7,9 +7,8 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 use std::{fmt, io};
 
-use libc::off_t;
 use nix::errno::Errno;
-use nix::unistd::{Whence, lseek};
+use trainshed_linux::file::position;
 use trainshed_linux::sync::{Mutex, MutexGuard};
 use trainshed_workqueue::runtime;
 
@@ -41,7 +40,7 @@ pub struct Inner {
 
 struct Shared {
     /// Where offsets count from, unless they are ignored.
-    origin: Option<off_t>,
+    origin: Option<i64>,
     /// Still there after a close, for as long as anything is under way.
     file: Weak<File>,
     stopped: Arc<AtomicBool>,
@@ -94,7 +93,7 @@ impl RawChannel {
         let mut origin = (addressing == Addressing::Random).then_some(0);
         let descriptor = access.as_ref().ok().and_then(|file| file.descriptor());
         if let (Some(origin), Some(descriptor)) = (&mut origin, descriptor) {
-            match lseek(descriptor.identity, 0, Whence::SeekCur) {
+            match position(descriptor.identity.fd) {
                 Ok(position) => *origin = position,
                 Err(error) => access = Err(error),
             }
@@ -149,7 +148,7 @@ impl RawChannel {
     /// Reads `length` bytes, or with `usize::MAX` to the end.
     pub fn read(
         &self,
-        offset: off_t,
+        offset: i64,
         length: usize,
         queue: &Queue,
         handler: impl FnMut(Progress) + Send + 'static,
@@ -161,7 +160,7 @@ impl RawChannel {
     /// Writes all of `data`.
     pub fn write(
         &self,
-        offset: off_t,
+        offset: i64,
         data: Data,
         queue: &Queue,
         handler: impl FnMut(Progress) + Send + 'static,
@@ -170,7 +169,7 @@ impl RawChannel {
         self.submit(request, self.absolute(offset), queue, Box::new(handler));
     }
 
-    fn absolute(&self, offset: off_t) -> Option<off_t> {
+    fn absolute(&self, offset: i64) -> Option<i64> {
         let origin = self.0.shared.origin;
         origin.map(|origin| origin.saturating_add(offset))
     }
@@ -178,7 +177,7 @@ impl RawChannel {
     pub(super) fn submit(
         &self,
         request: Request,
-        offset: Option<off_t>,
+        offset: Option<i64>,
         queue: &Queue,
         handler: Handler,
     ) {

@@ -20,8 +20,8 @@ pub use extras::{Context, Destructor, Extras};
 pub(crate) use ordering::Key;
 
 /// A handle points at the start of the allocation, where leak checkers look for it. The object's
-/// header follows the `Arc`'s count.
-const HEADER_OFFSET: usize = size_of::<usize>();
+/// header follows the `Arc`'s count, which on 32 bits is padded to the header's alignment.
+const HEADER_OFFSET: usize = align_of::<Header>();
 /// How far from a queue's or a source's handle its width is, as a `u16`. Swift's ThreadSanitizer
 /// reads this and the target straight from memory.
 pub const WIDTH_OFFSET: usize = HEADER_OFFSET + size_of::<Header>();
@@ -54,8 +54,9 @@ impl fmt::Display for Kind {
     }
 }
 
-/// The first field of every object.
+/// The first field of every object. Its alignment suits 64-bit atomics, so it is the object's too.
 #[derive(Debug)]
+#[repr(align(8))]
 pub(crate) struct Header {
     client_refs: AtomicU32,
     kind: AtomicU16,
@@ -115,7 +116,7 @@ impl Drop for Header {
 /// A reference-counted object that C can hold. `Display` names it in reports.
 ///
 /// # Safety
-/// `Inner` is `repr(C)`, aligned to no more than a word, and starts with a header of `KIND`.
+/// `Inner` is `repr(C)`, aligned to 8 bytes, and starts with a header of `KIND`.
 pub unsafe trait Object: Clone + fmt::Display {
     /// The kind in the header.
     const KIND: Kind;
@@ -158,7 +159,7 @@ pub unsafe trait Object: Clone + fmt::Display {
 
     /// The handle, without a reference.
     fn as_handle(&self) -> Handle {
-        const { assert!(align_of::<Self::Inner>() <= HEADER_OFFSET) };
+        const { assert!(align_of::<Self::Inner>() == HEADER_OFFSET) };
         // SAFETY: the copy is turned into a pointer, so the reference is not given up twice.
         let inner = Arc::into_raw(unsafe { std::ptr::read(self) }.into_arc());
         let start = inner
