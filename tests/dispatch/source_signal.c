@@ -65,15 +65,89 @@ static void the_programs_handler_still_runs_and_is_put_back(void) {
     CHECK_EQ(handled, 4);
 }
 
-static void watch_and_terminate(void) {
+static void a_signal_that_would_end_the_process_only_reaches_the_source(void) {
     watch(&probe, SIGTERM);
-    kill(getpid(), SIGTERM);
-    sleep_ms(WAIT_LIMIT_MS);
+    check_each_is_counted(SIGTERM);
+    raise(SIGTERM);
+    WAIT_FOR(probe.sum, 4);
 }
 
-static void a_fatal_default_action_still_happens(void) {
-    int status = run_in_child(watch_and_terminate, STDERR_FILENO);
-    CHECK(WIFSIGNALED(status) && WTERMSIG(status) == SIGTERM);
+#define CHECK_DIES_OF(body, number) do { \
+    int status_ = run_in_child(body, STDERR_FILENO); \
+    CHECK_EQ(WIFSIGNALED(status_) ? WTERMSIG(status_) : 0, number); \
+} while (0)
+
+static void cancel_both_and_interrupt(void) {
+    static struct probe twin;
+    watch(&probe, SIGINT);
+    watch(&twin, SIGINT);
+    probe_stop(&twin);
+    check_each_is_counted(SIGINT);
+    dispatch_source_cancel(probe.source);
+    /* Tells this signal from an earlier one that should not have been fatal. */
+    CHECK_SYS(write(STDERR_FILENO, "\n", 1));
+    raise(SIGINT);
+}
+
+static void the_default_is_back_once_the_last_source_is_cancelled(void) {
+    signal(SIGINT, SIG_DFL);
+    struct outcome outcome = outcome_of(cancel_both_and_interrupt);
+    CHECK(WIFSIGNALED(outcome.status) && WTERMSIG(outcome.status) == SIGINT && outcome.lines == 1);
+}
+
+static void terminate(void) { raise(SIGTERM); }
+
+static void a_forked_child_has_the_default(void) {
+    watch(&probe, SIGTERM);
+    CHECK_DIES_OF(terminate, SIGTERM);
+}
+
+static void watch_and_fault(void) {
+    signal(SIGSEGV, SIG_DFL);
+    watch(&probe, SIGSEGV);
+    *(volatile char *)mmap(NULL, 1, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) = 0;
+}
+
+static void watch_and_abort(void) {
+    watch(&probe, SIGABRT);
+    raise(SIGABRT);
+}
+
+static void a_fault_still_ends_the_process(void) {
+    CHECK_DIES_OF(watch_and_fault, SIGSEGV);
+    CHECK_DIES_OF(watch_and_abort, SIGABRT);
+}
+
+static void a_stop_signal_still_stops_the_process(void) {
+    int status;
+    pid_t child = fork();
+    if (child == 0) {
+        /* The kernel does not stop a process group that has no parent outside it. */
+        CHECK_SYS(setpgid(0, 0));
+        signal(SIGTSTP, SIG_DFL);
+        watch(&probe, SIGTSTP);
+        raise(SIGTSTP);
+        WAIT_FOR(probe.sum, 1);
+        _exit(0);
+    }
+    CHECK(waitpid(child, &status, WUNTRACED) == child && WIFSTOPPED(status));
+    CHECK_SYS(kill(child, SIGCONT));
+    CHECK(waitpid(child, &status, 0) == child && status == 0);
+}
+
+static void install_again(int number) {
+    signal(number, install_again);
+    handled++;
+}
+
+static void a_handler_that_installs_itself_again_displaces_no_source(void) {
+    signal(SIGUSR1, install_again);
+    watch(&probe, SIGUSR1);
+    for (int i = 0; i < 100; i++) raise(SIGUSR1);
+    WAIT_FOR(probe.sum, 100);
+    CHECK_EQ(handled, 100);
+    probe_stop(&probe);
+    CHECK_EQ(disposition(SIGUSR1), install_again);
 }
 
 static void threads_that_were_already_running_do_not_swallow_it(void) {
@@ -148,7 +222,12 @@ TEST_MAIN(
     CASE(a_blocked_signal_is_counted),
     CASE(the_programs_handler_still_runs_and_is_put_back),
     CASE(a_signal_that_overtakes_the_return_of_our_handler_is_counted_once),
-    CASE(a_fatal_default_action_still_happens),
+    CASE(a_signal_that_would_end_the_process_only_reaches_the_source),
+    CASE(the_default_is_back_once_the_last_source_is_cancelled),
+    CASE(a_forked_child_has_the_default),
+    CASE(a_fault_still_ends_the_process),
+    CASE(a_stop_signal_still_stops_the_process),
+    CASE(a_handler_that_installs_itself_again_displaces_no_source),
     CASE(threads_that_were_already_running_do_not_swallow_it),
     CASE(deliveries_gather_during_a_suspension),
     CASE(every_source_of_a_signal_sees_it_and_no_other_does),

@@ -44,8 +44,8 @@ KQ_CASE(an_ignored_signal_is_counted_and_stays_ignored) {
     signal(SIGTERM, SIG_IGN);
     start_bystander();
     CHANGE(SIGTERM, EVFILT_SIGNAL, EV_ADD);
-    CHECK(!is_blocked(SIGTERM));
     check_each_is_counted(SIGTERM);
+    CHECK(!is_blocked(SIGTERM));
     for (int i = 0; i < 5; i++) raise(SIGTERM);
     struct kevent event = NEXT(SIGTERM, EVFILT_SIGNAL);
     CHECK(event.data == 5 && event.flags & EV_CLEAR);
@@ -86,6 +86,67 @@ KQ_CASE(a_signal_ignored_afterwards_wakes_another_thread) {
         CHECK_WOKEN(&waiter, EVFILT_SIGNAL);
         CHECK_EQ(waiter.event.data, 1);
     }
+}
+
+/* The wait does not block, since the count must be there as soon as `kill` has returned. */
+static void check_one_is_pending(int queue, int number) {
+    struct kevent event;
+    CHECK_EQ(kevent(queue, NULL, 0, &event, 1, &NO_WAIT), 1);
+    CHECK(event.ident == (uintptr_t)number && event.data == 1);
+}
+
+KQ_CASE(a_signal_is_counted_whatever_its_disposition_was_and_becomes) {
+    const sighandler_t dispositions[] = { SIG_IGN, handler, SIG_DFL };
+    int queues[] = { kq, kqueue(), kqueue() };
+    /* The pause varies, so that the signal meets the library's thread at each of its steps. */
+    for (int round = 0; round < 120; round++) {
+        sighandler_t before = dispositions[round % 3], after = dispositions[round / 3 % 2];
+        signal(SIGUSR1, before);
+        handled = 0;
+        for (int i = 0; i < 3; i++) {
+            CHANGE_IN(queues[i], SIGUSR1, EVFILT_SIGNAL, EV_ADD);
+            signal(SIGUSR1, after);
+        }
+        if (round & 8) sleep_us(round);
+        CHECK_SYS(kill(getpid(), SIGUSR1));
+        if (round & 16) sleep_us(1);
+        for (int i = 0; i < 3; i++) check_one_is_pending(queues[i], SIGUSR1);
+        CHECK_EQ(handled, after == handler);
+        for (int i = 0; i < 3; i++) CHANGE_IN(queues[i], SIGUSR1, EVFILT_SIGNAL, EV_DELETE);
+        CHECK(!is_blocked(SIGUSR1));
+    }
+}
+
+KQ_CASE(adding_a_signal_again_keeps_what_has_come) {
+    CHANGE(SIGUSR1, EVFILT_SIGNAL, EV_ADD);
+    signal(SIGUSR1, SIG_IGN);
+    CHECK_EQ(pending(kq), 0);
+    for (int i = 0; i < 2; i++) {
+        CHANGE(SIGUSR1, EVFILT_SIGNAL, EV_ADD);
+        signal(SIGUSR1, SIG_IGN);
+        raise(SIGUSR1);
+    }
+    CHECK_EQ(NEXT(SIGUSR1, EVFILT_SIGNAL).data, 2);
+}
+
+KQ_CASE(a_handler_runs_without_a_wait) {
+    signal(SIGUSR1, handler);
+    CHANGE(SIGUSR1, EVFILT_SIGNAL, EV_ADD);
+    for (int sent = 1; sent <= 3; sent++) {
+        CHECK_SYS(kill(getpid(), SIGUSR1));
+        WAIT_FOR(handled, sent);
+    }
+    CHECK_EQ(NEXT(SIGUSR1, EVFILT_SIGNAL).data, 3);
+}
+
+KQ_CASE(a_child_that_ends_just_after_a_new_disposition_is_counted) {
+    int release;
+    pid_t child = start_child(0, &release);
+    CHANGE(SIGCHLD, EVFILT_SIGNAL, EV_ADD);
+    signal(SIGCHLD, SIG_DFL);
+    close(release);
+    CHECK_SYS(waitid(P_PID, (id_t)child, &(siginfo_t){ 0 }, WEXITED | WNOWAIT));
+    NEXT(SIGCHLD, EVFILT_SIGNAL);
 }
 
 KQ_CASE(a_delete_or_a_close_leaves_no_signal_blocked) {
@@ -262,11 +323,12 @@ KQ_CASE(a_spawned_child_has_no_signal_blocked) {
     int status;
     pid_t child;
     signal(SIGHUP, SIG_IGN);
-    signal(SIGUSR1, handler);
+    CHANGE(SIGHUP, EVFILT_SIGNAL, EV_ADD);
+    CHECK_EQ(pending(kq), 0);
     CHANGE(SIGTERM, EVFILT_SIGNAL, EV_ADD);
     signal(SIGTERM, SIG_IGN);
-    CHANGE(SIGHUP, EVFILT_SIGNAL, EV_ADD);
     CHANGE(SIGUSR1, EVFILT_SIGNAL, EV_ADD);
+    signal(SIGUSR1, handler);
     CHANGE(SIGCHLD, EVFILT_SIGNAL, EV_ADD);
     CHECK_EQ(posix_spawnp(&child, *grep, NULL, NULL, grep, environ), 0);
     CHECK(waitpid(child, &status, 0) == child && status == 0);
@@ -324,6 +386,10 @@ TEST_MAIN(
     CASE(a_signal_ignored_afterwards_is_counted),
     CASE(a_signal_ignored_afterwards_is_counted_beside_a_thread),
     CASE(a_signal_ignored_afterwards_wakes_another_thread),
+    CASE(a_signal_is_counted_whatever_its_disposition_was_and_becomes),
+    CASE(adding_a_signal_again_keeps_what_has_come),
+    CASE(a_handler_runs_without_a_wait),
+    CASE(a_child_that_ends_just_after_a_new_disposition_is_counted),
     CASE(a_delete_or_a_close_leaves_no_signal_blocked),
     CASE(the_programs_handler_runs_and_is_put_back),
     CASE(a_handler_set_afterwards_runs_and_stays),

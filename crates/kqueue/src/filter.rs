@@ -29,6 +29,11 @@ pub enum Filter<'fd> {
     /// The signal still has its usual effect: a handler runs, and a default action is taken. To
     /// only count a signal, ignore or block it, best before adding the knote.
     Signal(i32),
+    /// Like [`Signal`](Self::Signal), but while the knote exists the signal does not end the
+    /// process by its default action.
+    ///
+    /// A handler still runs, a stop signal still stops the process, and a fault still ends it.
+    InterceptedSignal(i32),
     /// Something happened to the process with this id. Its exit deletes the knote and does not reap
     /// it. [`data`](crate::Event::data) is the wait status, or 0 where Linux does not tell it.
     Process(u32, ProcessNotes),

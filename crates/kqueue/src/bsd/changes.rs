@@ -90,9 +90,6 @@ fn apply(state: &mut State, change: &Kevent) -> Result<()> {
         return delete(state, key, change);
     }
     state.names.insert(change.name(), key);
-    if let Filter::Signal(number) = filter {
-        hold::begin(Signal::new(number)?);
-    }
     Ok(())
 }
 
@@ -194,6 +191,9 @@ fn modify(state: &mut State, key: Key, change: &Kevent, filter: Option<Filter<'_
 }
 
 fn follow_up(state: &mut State, key: Key, change: &Kevent) -> Result<()> {
+    if change.filter == EVFILT_SIGNAL && change.has(EV_ADD) && !change.has(EV_DELETE) {
+        hold::begin(Signal::new(change.ident as i32)?);
+    }
     match change.triggers() {
         true => state.trigger(key),
         false => Ok(()),

@@ -115,8 +115,9 @@ impl<L: Lists> Call<'_, L> {
     fn serve(&mut self, queue: &Queue) -> Result<usize, Errno> {
         let waits = self.lists.capacity() > 0;
         if self.lists.changes() > 0 || !waits {
+            hold::before_changes();
             let answers = self.change(queue);
-            hold::release(false);
+            hold::after_changes();
             let answers = answers?;
             if answers > 0 || !waits {
                 return Ok(answers);

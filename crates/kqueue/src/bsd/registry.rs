@@ -103,7 +103,7 @@ pub fn reclaim_closed() -> bool {
     let closed = registry().sweep();
     let any = !closed.is_empty();
     drop(closed);
-    hold::release(false);
+    hold::after_changes();
     any
 }
 

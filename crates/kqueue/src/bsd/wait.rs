@@ -24,7 +24,7 @@ impl<L: Lists> Call<'_, L> {
     pub(super) fn wait(&mut self, queue: &Queue) -> Result<usize> {
         // In this order, so that a held signal finds our handler in place.
         signals::review();
-        hold::release(true);
+        hold::before_wait();
 
         let kq = self.kq;
         let mut patience = Patience::new(self.timeout);

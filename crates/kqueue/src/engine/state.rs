@@ -89,7 +89,8 @@ impl<T: Clone> State<T> {
             Filter::Urgent(fd) => self.attach_io(key, fd.as_raw_fd(), Interest::Urgent),
             Filter::Timer(timer) => self.attach_timer(key.index, timer),
             Filter::Process(id, notes) => self.attach_process(key, id, notes),
-            Filter::Signal(number) => self.attach_signal(key.index, number),
+            Filter::Signal(number) => self.attach_signal(key.index, number, false),
+            Filter::InterceptedSignal(number) => self.attach_signal(key.index, number, true),
             Filter::Vnode(fd, notes) => self.attach_vnode(key.index, fd.as_raw_fd(), notes),
             Filter::User => Ok(()),
         };

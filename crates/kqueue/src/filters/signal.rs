@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::Mode;
 use crate::engine::{Report, Source, State, Tag};
-use crate::signals::{self, Set, Signal, Subscription};
+use crate::signals::{self, Interception, Set, Signal, Subscription};
 use crate::sys::Flags;
 
 const ON_EDGE: Flags = Flags::EPOLLIN.union(Flags::EPOLLET);
@@ -16,6 +16,7 @@ const ON_EDGE: Flags = Flags::EPOLLIN.union(Flags::EPOLLET);
 pub(crate) struct Counted {
     signal: Signal,
     reported: u64,
+    _interception: Option<Interception>,
 }
 
 impl Counted {
@@ -45,12 +46,21 @@ impl Signals {
 }
 
 impl<T: Clone> State<T> {
-    pub(crate) fn attach_signal(&mut self, index: u32, number: i32) -> Result<()> {
+    pub(crate) fn attach_signal(
+        &mut self,
+        index: u32,
+        number: i32,
+        intercepts: bool,
+    ) -> Result<()> {
         let signal = Signal::new(number)?;
         let knote = &mut self.knotes[index];
         knote.mode.insert(Mode::CLEAR);
         let reported = signals::count(signal);
-        knote.source = Source::Signal(Counted { signal, reported });
+        knote.source = Source::Signal(Counted {
+            signal,
+            reported,
+            _interception: intercepts.then(|| Interception::new(signal)),
+        });
         if let Some(watched) = self.signals.watched.get_mut(&signal) {
             watched.knotes.push(index);
             return Ok(());

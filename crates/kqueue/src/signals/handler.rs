@@ -14,7 +14,7 @@ use nix::Result;
 use nix::errno::Errno;
 use nix::sys::signal::SigmaskHow;
 
-use super::{Set, Signal, counter, pending};
+use super::{QUIET, Set, Signal, WATCHED, counter, pending};
 
 /// A handler may end its thread, which unwinds.
 type Handler = unsafe extern "C-unwind" fn(c_int, *mut siginfo_t, *mut c_void);
@@ -60,8 +60,8 @@ struct Original {
 
 struct Originals {
     slots: [Original; STAND_INS.len()],
-    /// The slot bound last. Slots are bound in turn, and start out as the plain default.
-    newest: AtomicUsize,
+    /// How many slots have been bound. Slots are bound in turn, and start out as the plain default.
+    bindings: AtomicUsize,
 }
 
 impl Originals {
@@ -74,20 +74,19 @@ impl Originals {
                         flags: AtomicI32::new(0),
                     }
                 }; STAND_INS.len()],
-                newest: AtomicUsize::new(0),
+                bindings: AtomicUsize::new(0),
             }
         }; Signal::COUNT];
         &ALL[signal.index()]
     }
 
-    /// The slot that stands for `action`. Callers hold the table's lock.
+    /// The slot that stands for `action`. Two callers that race may each bind one, which is harmless.
     fn bind(&self, action: &sigaction) -> usize {
         let wanted = (action.sa_sigaction, action.sa_flags);
         let same =
             |slot: &Original| (slot.handler.load(Relaxed), slot.flags.load(Relaxed)) == wanted;
         self.slots.iter().position(same).unwrap_or_else(|| {
-            let slot = (self.newest.load(Relaxed) + 1) % self.slots.len();
-            self.newest.store(slot, Relaxed);
+            let slot = self.bindings.fetch_add(1, Relaxed).wrapping_add(1) % self.slots.len();
             self.slots[slot].flags.store(wanted.1, Relaxed);
             // Pairs with the stand-in's load, which then sees the flags too.
             self.slots[slot].handler.store(wanted.0, Release);
@@ -133,8 +132,16 @@ fn update(signal: Signal, choose: impl Fn(&sigaction) -> Option<sigaction>) -> R
     }
 }
 
-/// Puts a stand-in in place, unless one is there, and returns the disposition that it acts for.
-pub(super) fn install(signal: Signal) -> Result<Disposition> {
+/// What [`install`] has found.
+pub(super) struct Found {
+    /// What the stand-in acts for.
+    pub(super) disposition: Disposition,
+    /// There was no stand-in.
+    pub(super) was_bare: bool,
+}
+
+/// Puts a stand-in in place, unless one is there. It is async-signal-safe.
+pub(super) fn install(signal: Signal) -> Result<Found> {
     let originals = Originals::of(signal);
     let found = update(signal, |action| {
         let disposition = Disposition::of(action.sa_sigaction);
@@ -160,7 +167,29 @@ pub(super) fn install(signal: Signal) -> Result<Disposition> {
         Some(new)
     })?;
     let original = slot_of(&found).map(|slot| originals.slots[slot].handler.load(Acquire));
-    Ok(Disposition::of(original.unwrap_or(found.sa_sigaction)))
+    let disposition = Disposition::of(original.unwrap_or(found.sa_sigaction));
+    QUIET.set(signal, disposition.is_quiet(signal));
+    Ok(Found {
+        disposition,
+        was_bare: original.is_none(),
+    })
+}
+
+/// Puts a stand-in back if the program's handler, which has just returned, has displaced it.
+fn reinstall(signal: Signal) {
+    // A handler that restores a fatal default has usually raised the signal again, to die of it.
+    let is_due = |action: sigaction| {
+        slot_of(&action).is_none()
+            && (action.sa_sigaction != SIG_DFL || signal.is_ignored_by_default())
+    };
+    if WATCHED.get().contains(signal) && exchange(signal, None).is_ok_and(is_due) {
+        let _valid = install(signal);
+        // The last subscription clears this bit before it uninstalls, and the kernel's lock orders
+        // the two exchanges. So either it has removed this stand-in, or the bit is seen clear here.
+        if !WATCHED.get().contains(signal) {
+            uninstall(signal);
+        }
+    }
 }
 
 /// Gives the program its disposition back. It is async-signal-safe.
@@ -173,6 +202,7 @@ pub(super) fn uninstall(signal: Signal) {
         restored.sa_flags = original.flags.load(Relaxed);
         Some(restored)
     });
+    QUIET.set(signal, false);
 }
 
 unsafe extern "C-unwind" fn stand_in<const SLOT: usize>(
@@ -180,7 +210,7 @@ unsafe extern "C-unwind" fn stand_in<const SLOT: usize>(
     info: *mut siginfo_t,
     context: *mut c_void,
 ) {
-    let errno = Errno::last_raw();
+    let mut errno = Errno::last_raw();
     let Ok(signal) = Signal::new(number) else {
         return;
     };
@@ -217,22 +247,32 @@ unsafe extern "C-unwind" fn stand_in<const SLOT: usize>(
             // three arguments to handlers that take one.
             unsafe { mem::transmute::<usize, Handler>(handler)(number, info, context) };
             counter.forwarding.fetch_sub(1, Relaxed);
-            return;
+            errno = Errno::last_raw();
+            reinstall(signal);
         }
         // A fault cannot be ignored: returning would only repeat it.
-        Disposition::Ignored if details.is_some_and(|info| is_fault(info)) => {
+        Disposition::Ignored if details.as_deref().is_some_and(is_fault) => {
             act_by_default(signal, &installed)
         }
         // Handlers that chain skip a default action, so ours must not take it for them.
         Disposition::Default if !signal.is_ignored_by_default() => {
             let chained = !from_kernel && installed.sa_sigaction != SIG_DFL;
-            if !chained {
+            if !chained && !is_intercepted(signal, details.as_deref()) {
                 act_by_default(signal, &installed);
             }
         }
         _ => {}
     }
     Errno::set_raw(errno);
+}
+
+/// Whether a knote keeps this signal from having its default action.
+fn is_intercepted(signal: Signal, details: Option<&siginfo_t>) -> bool {
+    // Positive codes are the kernel's, and `abort` and crash handlers raise these signals.
+    let is_sent = |info: &siginfo_t| info.si_code <= 0 && info.si_code != libc::SI_TKILL;
+    counter::of(signal).interceptors.load(Relaxed) > 0
+        && !signal.stops_by_default()
+        && (!signal.can_be_fault() || details.is_some_and(is_sent))
 }
 
 fn is_fault(info: &siginfo_t) -> bool {

@@ -1,20 +1,24 @@
-//! Keeps a signal from being lost between `EV_ADD` and the next `kevent`.
+//! Keeps a signal from being lost between `EV_ADD` and the next wait.
 //!
-//! BSD programs add a signal and then ignore it. Linux discards an ignored signal as it is sent,
-//! unless the main thread blocks it. So a signal that is added there while it still has its default
-//! action is *held*: blocked in that thread until its next wait, or its next change after the
-//! program has chosen a disposition. Meanwhile the warden accepts the signal in its place.
+//! BSD programs add a signal and then ignore it, whatever its disposition was. That displaces our
+//! handler, and Linux discards an ignored signal as it is sent, unless the main thread blocks it.
+//! So a signal that is added on that thread is *held*: blocked there until the thread next waits.
+//! Meanwhile the warden accepts the signal in the main thread's place.
+//!
+//! A hold is *settled* once the program has set a disposition, or has waited on another thread.
+//! Then any change that the main thread makes to a queue ends it too.
 //!
 //! A thread that is started during a hold has the signal blocked for good, but its children do not.
 
 use std::cell::Cell;
 
 use nix::sys::signal::{SigSet, SigmaskHow};
+use trainshed_linux::fork::PerProcess;
+use trainshed_linux::sync::{Mutex, MutexGuard};
 use trainshed_linux::thread;
 
-use super::handler::Disposition;
 use super::set::SharedSet;
-use super::{Set, Signal, table};
+use super::{SETTLED, Set, Signal, WATCHED, pending, table};
 
 static HELD: SharedSet = SharedSet::new();
 static EVER_HELD: SharedSet = SharedSet::new();
@@ -25,21 +29,32 @@ thread_local! {
     static IS_HOLDER: Cell<bool> = const { Cell::new(false) };
 }
 
+/// The warden has this lock while it accepts signals. By taking it too, the main thread waits until
+/// they are counted and handled, as if it had been interrupted itself.
+fn acceptance() -> MutexGuard<'static, ()> {
+    static LOCK: PerProcess<Mutex<()>> = PerProcess::new();
+    LOCK.get_or_init(Mutex::default).lock()
+}
+
 #[inline]
 pub(super) fn held() -> Set {
     HELD.get()
 }
 
-/// Holds a watched signal if the program may be about to ignore it.
+/// Holds a signal that has just been added.
 pub(crate) fn begin(signal: Signal) {
-    // An ignored SIGCHLD is not counted, and programs that watch it go on to start children.
-    if signal.number() == libc::SIGCHLD || !thread::is_main() {
+    let mut table = table();
+    // A disposition that was set before this add does not settle it.
+    let _valid = table.reclaim(signal);
+    SETTLED.set(signal, false);
+    // Programs that watch SIGCHLD go on to start children, which would inherit the block.
+    if signal.number() == libc::SIGCHLD || signal.can_be_fault() || !thread::is_main() {
         return;
     }
-    let mut table = table();
+    // First, because the library's threads take their masks from what they find at this call.
+    table.warden.summon();
     let only = Set::from(signal);
-    if table.adopt(signal) == Ok(Disposition::Default)
-        && let Ok(before) = only.mask().thread_swap_mask(SigmaskHow::SIG_BLOCK)
+    if let Ok(before) = only.mask().thread_swap_mask(SigmaskHow::SIG_BLOCK)
         && only.within(&before).is_empty()
     {
         if held().is_empty() {
@@ -48,39 +63,76 @@ pub(crate) fn begin(signal: Signal) {
         HELD.set(signal, true);
         EVER_HELD.set(signal, true);
         IS_HOLDER.set(true);
-        table.warden.summon();
+        table.warden.listen_for(held());
     }
 }
 
-/// Lets go of the signals that have been given a disposition or are no longer watched, and with
-/// `all` of the others too.
+/// Counts the held signals that have come so far, so that the changes do not apply to them.
 #[inline]
-pub(crate) fn release(all: bool) {
-    if !held().is_empty() {
-        release_held(all);
+pub(crate) fn before_changes() {
+    if !held().is_empty() && thread::is_main() {
+        accept_pending(own_mask);
+        drop(acceptance());
     }
 }
 
-#[cold]
-fn release_held(all: bool) {
-    if thread::is_main() {
+/// Ends the holds that are settled, and those of signals that are no longer watched.
+#[inline]
+pub(crate) fn after_changes() {
+    if !held().is_empty() && thread::is_main() {
+        let acceptance = acceptance();
         let undecided = table().review();
-        if all && let Ok(mask) = SigSet::thread_get_mask() {
-            leave_to_program(undecided, Set::ALL.within(&mask));
-        }
-        let free = held()
-            .iter()
-            .filter(|&signal| all || !undecided.contains(signal));
-        unblock(free.collect());
+        let settled = SETTLED.get().without(undecided);
+        let needed = WATCHED.get().without(settled);
+        release(held().without(needed), acceptance);
     }
 }
 
-/// Takes `undecided` signals to be blocked by the program, if the main thread's `mask` has grown.
+/// Ends every hold, or settles it if this is not the main thread.
+#[inline]
+pub(crate) fn before_wait() {
+    if held().is_empty() {
+        return;
+    }
+    if thread::is_main() {
+        let acceptance = acceptance();
+        let undecided = table().review();
+        leave_to_program(undecided, own_mask);
+        release(held(), acceptance);
+    } else {
+        held().iter().for_each(|signal| SETTLED.set(signal, true));
+    }
+}
+
+/// Accepts on the warden's thread the held signals that were sent to the process.
+pub(super) fn accept_for_main_thread() {
+    let _acceptance = acceptance();
+    accept_pending(pending::main_threads_mask);
+}
+
+/// Lets the held signals that are pending have their effect on this thread.
+#[cold]
+fn accept_pending(main_threads_mask: fn() -> Option<Set>) {
+    let arrived = held().within(&pending::blocked_and_pending());
+    if arrived.is_empty() {
+        return;
+    }
+    let undecided = table().review();
+    if arrived.iter().any(|signal| undecided.contains(signal)) {
+        leave_to_program(undecided, main_threads_mask);
+    }
+    let mask = arrived.within(&held().mask()).mask();
+    let _valid = mask.thread_unblock().and_then(|()| mask.thread_block());
+}
+
+/// Leaves the `undecided` signals, which have their default action, blocked for good if the main
+/// thread has blocked any further signal since the hold began.
 ///
-/// Blocking a held signal leaves no trace, but programs block several at once. To be wrong in this
-/// way spares the process a default action; to be wrong in the other would end it.
-pub(super) fn leave_to_program(undecided: Set, mask: Set) {
-    if !mask.without(OWN_MASK.get()).without(held()).is_empty() {
+/// Blocking a held signal leaves no trace, but programs block several at once. If that guess is
+/// wrong, the process is spared a default action. The opposite mistake would end it.
+fn leave_to_program(undecided: Set, main_threads_mask: fn() -> Option<Set>) {
+    let has_grown = |mask: Set| !mask.without(OWN_MASK.get()).without(held()).is_empty();
+    if main_threads_mask().is_some_and(has_grown) {
         for signal in held().iter().filter(|&signal| undecided.contains(signal)) {
             HELD.set(signal, false);
             EVER_HELD.set(signal, false);
@@ -88,21 +140,30 @@ pub(super) fn leave_to_program(undecided: Set, mask: Set) {
     }
 }
 
-/// Another thread has inherited a hold if nothing else sets its mask apart from the program's own.
-pub(super) fn release_in_child() {
-    let mask = SigSet::thread_get_mask().map(|mask| Set::ALL.within(&mask));
-    let (ever_held, own) = (EVER_HELD.take(), OWN_MASK.take());
-    if IS_HOLDER.take() {
-        unblock(held());
-    } else if mask.is_ok_and(|mask| mask.without(ever_held.without(own)) == own) {
-        unblock(ever_held.without(own));
-    }
-    HELD.take();
+fn own_mask() -> Option<Set> {
+    Some(Set::ALL.within(&SigSet::thread_get_mask().ok()?))
 }
 
-fn unblock(signals: Set) {
-    for signal in signals.iter() {
-        HELD.set(signal, false);
+/// The lock goes before the signals are unblocked, since a handler may then jump away.
+#[cold]
+fn release(signals: Set, acceptance: MutexGuard<'_, ()>) {
+    signals.iter().for_each(|signal| HELD.set(signal, false));
+    drop(acceptance);
+    if !signals.is_empty() {
+        let _valid = signals.mask().thread_unblock();
     }
-    let _valid = signals.mask().thread_unblock();
+}
+
+/// Unblocks in a forked child what is blocked only because of a hold.
+///
+/// A thread other than the main one has inherited a hold if nothing else sets its mask apart from
+/// the program's own.
+pub(super) fn release_in_child() {
+    let (held, own) = (HELD.take(), OWN_MASK.take());
+    let inherited = EVER_HELD.take().without(own);
+    if IS_HOLDER.take() {
+        let _valid = held.mask().thread_unblock();
+    } else if own_mask().is_some_and(|mask| mask.without(inherited) == own) {
+        let _valid = inherited.mask().thread_unblock();
+    }
 }

@@ -28,6 +28,7 @@ use nix::errno::Errno;
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use trainshed_linux::clock::Clock;
 use trainshed_linux::fork::PerProcess;
+use trainshed_linux::pidfd;
 use trainshed_linux::sync::{Mutex, MutexGuard};
 
 use self::handler::Disposition;
@@ -39,6 +40,8 @@ use crate::fork::ForkHooks;
 static WATCHED: SharedSet = SharedSet::new();
 /// Watched signals that would have no effect at all if it were not for our handler.
 static QUIET: SharedSet = SharedSet::new();
+/// Signals for which no new disposition is expected, as one has been set since they were added.
+static SETTLED: SharedSet = SharedSet::new();
 
 struct Table {
     entries: [Entry; Signal::COUNT],
@@ -63,19 +66,51 @@ fn table() -> MutexGuard<'static, Table> {
 }
 
 impl Table {
-    /// Puts our handler in front of the program's disposition, and returns that.
-    fn adopt(&mut self, signal: Signal) -> Result<Disposition> {
-        let disposition = handler::install(signal)?;
-        QUIET.set(signal, disposition.is_quiet(signal));
-        Ok(disposition)
+    /// Puts our handler back in front of the program's disposition, and returns that.
+    fn reclaim(&mut self, signal: Signal) -> Result<Disposition> {
+        let found = handler::install(signal)?;
+        if found.was_bare && !SETTLED.get().contains(signal) {
+            SETTLED.set(signal, true);
+            if signal.number() == libc::SIGCHLD {
+                count_missed_child(signal);
+            }
+        }
+        Ok(found.disposition)
     }
 
-    /// Adopts every watched signal, and returns those that are left to their default action.
+    /// Reclaims every watched signal, and returns those that are left to their default action.
     fn review(&mut self) -> Set {
         let watched = WATCHED.get().iter();
         watched
-            .filter(|&signal| self.adopt(signal) == Ok(Disposition::Default))
+            .filter(|&signal| self.reclaim(signal) == Ok(Disposition::Default))
             .collect()
+    }
+}
+
+/// SIGCHLD is never held, but a child that ended while our handler was displaced leaves a zombie.
+fn count_missed_child(signal: Signal) {
+    let counter = counter::of(signal);
+    let is_pending = !Set::from(signal)
+        .within(&pending::blocked_and_pending())
+        .is_empty();
+    if !is_pending && !counter.was_accepted.load(Relaxed) && pidfd::has_ended_child() {
+        counter.record();
+    }
+}
+
+/// Keeps a watched signal from ending the process by its default action.
+pub(crate) struct Interception(Signal);
+
+impl Interception {
+    pub(crate) fn new(signal: Signal) -> Self {
+        counter::of(signal).interceptors.fetch_add(1, Relaxed);
+        Self(signal)
+    }
+}
+
+impl Drop for Interception {
+    fn drop(&mut self) {
+        counter::of(self.0).interceptors.fetch_sub(1, Relaxed);
     }
 }
 
@@ -107,13 +142,14 @@ impl Subscription {
             counter::of(signal).connect(eventfd);
             WATCHED.set(signal, true);
         }
-        let adopted = table.adopt(signal);
-        if adopted.is_ok() {
+        SETTLED.set(signal, false);
+        let installed = handler::install(signal);
+        if installed.is_ok() {
             table.warden.summon();
         }
         drop(table);
         let subscription = Self { signal, eventfd };
-        adopted.map(|_| subscription).map_err(|_| Errno::EINVAL)
+        installed.map(|_| subscription).map_err(|_| Errno::EINVAL)
     }
 
     /// Has an edge after each rise of the count. It is never read.
@@ -130,14 +166,13 @@ impl Drop for Subscription {
         if entry.subscriptions > 0 {
             return;
         }
-        handler::uninstall(self.signal);
         WATCHED.set(self.signal, false);
-        QUIET.set(self.signal, false);
+        handler::uninstall(self.signal);
         // If a handler is about to write to the descriptor, it is kept for the next subscription.
         if counter::of(self.signal).disconnect() {
             entry.eventfd = None;
         }
-        table.warden.nudge();
+        table.warden.dismiss();
     }
 }
 
@@ -178,7 +213,7 @@ extern "C" fn forget_in_child() {
     for signal in WATCHED.take().iter() {
         handler::uninstall(signal);
         counter::of(signal).disconnect();
+        counter::of(signal).interceptors.store(0, Relaxed);
     }
-    QUIET.take();
     hold::release_in_child();
 }

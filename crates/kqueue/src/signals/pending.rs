@@ -30,7 +30,7 @@ pub(crate) fn count(signal: Signal) {
     if Set::from(signal).within(&blocked_and_pending()).is_empty() {
         return;
     }
-    let Ok(disposition) = table().adopt(signal) else {
+    let Ok(disposition) = table().reclaim(signal) else {
         return;
     };
     let blocked_by_program = || match hold::held().contains(signal) {
@@ -67,7 +67,7 @@ fn take_all(signal: Signal) -> Vec<siginfo_t> {
 }
 
 /// Takes one of `signals` out of the kernel's queue.
-pub(super) fn take(signals: Set, timeout: Duration) -> Option<siginfo_t> {
+fn take(signals: Set, timeout: Duration) -> Option<siginfo_t> {
     let mut info = MaybeUninit::uninit();
     let timeout = timespec(saturating_nanos(timeout));
     // SAFETY: the pointers are valid for the call, which fills in `info` if it succeeds.
@@ -83,7 +83,7 @@ pub(super) fn take(signals: Set, timeout: Duration) -> Option<siginfo_t> {
 }
 
 /// Makes a signal pending for one thread. Only for the caller can it pose as the kernel's own.
-pub(super) fn send_to_thread(thread: libc::pid_t, info: &siginfo_t) {
+fn send_to_thread(thread: libc::pid_t, info: &siginfo_t) {
     let process = nix::unistd::getpid().as_raw();
     // SAFETY: the kernel only reads `info`. It refuses only once the queue of signals is full.
     unsafe {
@@ -95,11 +95,6 @@ pub(super) fn send_to_thread(thread: libc::pid_t, info: &siginfo_t) {
             info,
         )
     };
-}
-
-pub(super) fn send_to_process(signal: Signal) {
-    // SAFETY: the call takes no pointers.
-    unsafe { libc::kill(libc::getpid(), signal.number()) };
 }
 
 fn park(mut info: siginfo_t) {
@@ -119,7 +114,7 @@ pub(super) fn unmark(info: &mut siginfo_t) -> bool {
     marked
 }
 
-fn blocked_and_pending() -> SigSet {
+pub(super) fn blocked_and_pending() -> SigSet {
     let mut pending = *SigSet::empty().as_ref();
     // SAFETY: the set is initialised, and stays so.
     unsafe {

@@ -30,6 +30,16 @@ impl Signal {
         // SIGCONT does its work as it is sent, whatever its disposition.
         [libc::SIGCHLD, libc::SIGCONT, libc::SIGURG, libc::SIGWINCH].contains(&self.number())
     }
+
+    pub(super) fn stops_by_default(self) -> bool {
+        [libc::SIGTSTP, libc::SIGTTIN, libc::SIGTTOU].contains(&self.number())
+    }
+
+    /// Whether this is a signal by which a thread learns that it cannot go on.
+    pub(super) fn can_be_fault(self) -> bool {
+        use libc::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
+        [SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP].contains(&self.number())
+    }
 }
 
 /// Laid out like the masks in `/proc`.

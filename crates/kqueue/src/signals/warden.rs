@@ -1,32 +1,44 @@
-//! A passing thread that looks after signals while the program is not in a wait.
+//! The warden: a short-lived thread that looks after signals while the program is not in a wait.
 //!
-//! After a signal is added it reviews the dispositions, at pauses of a quarter of the time since.
-//! It ends once the program has chosen a disposition for each signal and no held signal needs it.
+//! It has two jobs:
+//! - Programs often set a disposition just after adding a signal, which displaces our handler. The
+//!   warden puts the handler back. It checks often at first and then ever less often: each pause is
+//!   a quarter of the time since the last signal was added.
+//! - While the main thread [holds](hold) a signal, the warden accepts that signal in its place.
+//!
+//! It ends when no signal is held and the program ignores or catches each one that is watched.
 
+use std::os::fd::AsRawFd;
 use std::time::{Duration, Instant};
 
+use nix::sys::signalfd::{SfdFlags, SignalFd};
 use trainshed_linux::futex::Futex;
 use trainshed_linux::sync::atomic::Ordering::Relaxed;
 use trainshed_linux::thread;
 
-use super::{QUIET, Set, Signal, WATCHED, hold, pending, table};
+use super::{Set, WATCHED, hold, table};
+use crate::sys::{self, Flags};
 
 const SHORTEST_PAUSE: Duration = Duration::from_micros(200);
-/// A disposition that was there at the start may still be set again on the next line.
+/// The warden stays this long even if every signal is ignored or caught already, because the
+/// program may be about to set the disposition again.
 const SHORTEST_STAY: Duration = Duration::from_millis(50);
-/// Nothing but a held signal ends such a pause.
+/// While the warden waits for held signals it cannot be nudged, so it looks this often at least.
 const LONGEST_HOLDING_PAUSE: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 pub(super) struct Warden {
-    /// When it was last summoned, while its thread runs.
+    /// When a signal was last added. It is `None` unless the thread is running.
     summoned: Option<Instant>,
-    /// Leaked, as the thread sleeps on it without the table's lock.
+    /// The thread sleeps on this without the table's lock, so it is never freed.
     nudges: Option<&'static Futex>,
+    /// It is readable while a held signal is pending. It is never read, so the signal stays in the
+    /// kernel, where the main thread finds it too.
+    signalfd: Option<SignalFd>,
 }
 
 impl Warden {
-    /// Starts the reviews afresh. If there is no thread to be had, only waits review.
+    /// Starts the thread, or has it check often again. If no thread can be made, waits still check.
     pub(super) fn summon(&mut self) {
         let nudges = *self.nudges.get_or_insert_with(|| Box::leak(Box::default()));
         // The program's handlers may run on this stack.
@@ -39,8 +51,25 @@ impl Warden {
         }
     }
 
-    /// Makes it look again at once.
-    pub(super) fn nudge(&self) {
+    /// Has the thread wake when one of `held` is pending. If no descriptor is free for that, it
+    /// finds them after each pause.
+    pub(super) fn listen_for(&mut self, held: Set) {
+        let flags = SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK;
+        match &self.signalfd {
+            Some(signalfd) => _ = signalfd.set_mask(&held.mask()),
+            None => self.signalfd = SignalFd::with_flags(&held.mask(), flags).ok(),
+        }
+    }
+
+    /// Tells the thread that a signal is no longer watched, so that it may end.
+    pub(super) fn dismiss(&mut self) {
+        if WATCHED.get().is_empty() {
+            self.signalfd = None;
+        }
+        self.nudge();
+    }
+
+    fn nudge(&self) {
         if let Some(nudges) = self.nudges {
             // The table's lock orders this with the thread's reading.
             nudges.fetch_add(1, Relaxed);
@@ -52,52 +81,32 @@ impl Warden {
 fn run(nudges: &Futex) {
     loop {
         let mut table = table();
-        let age = table
-            .warden
-            .summoned
-            .map_or(Duration::MAX, |time| time.elapsed());
-        let undecided = table
-            .review()
-            .iter()
-            .any(|signal| signal.number() != libc::SIGCHLD);
-        let fresh = age < SHORTEST_STAY && !WATCHED.get().is_empty();
-        let held = hold::held()
-            .iter()
-            .filter(|&signal| !QUIET.get().contains(signal));
-        let held: Set = held.collect();
-        if !undecided && !fresh && held.is_empty() {
-            table.warden.summoned = None;
+        // The default is the usual disposition for SIGCHLD, so no other one is awaited.
+        let mut undecided = table.review().iter();
+        let expects_disposition = undecided.any(|signal| signal.number() != libc::SIGCHLD);
+        let warden = &mut table.warden;
+        let age = warden.summoned.map_or(Duration::MAX, |time| time.elapsed());
+        let is_fresh = age < SHORTEST_STAY && !WATCHED.get().is_empty();
+        let held = hold::held();
+        if !expects_disposition && !is_fresh && held.is_empty() {
+            warden.summoned = None;
             return;
         }
+        let signalfd = warden.signalfd.as_ref().map_or(-1, |signalfd| {
+            let _valid = signalfd.set_mask(&held.mask());
+            signalfd.as_raw_fd()
+        });
         let seen = nudges.load(Relaxed);
         drop(table);
 
         let pause = SHORTEST_PAUSE.max(age / 4);
         if held.is_empty() {
             let _either_way = nudges.wait(seen, Some(pause.into()));
-        } else if let Some(info) = pending::take(held, pause.min(LONGEST_HOLDING_PAUSE)) {
-            accept(&info);
+        } else {
+            // If the descriptor is closed meanwhile, the worst outcome is a needless round.
+            let pause = pause.min(LONGEST_HOLDING_PAUSE);
+            let _either_way = sys::poll(signalfd, Flags::EPOLLIN, Some(pause), None);
+            hold::accept_for_main_thread();
         }
-    }
-}
-
-/// Lets a signal that was taken from the queue have its effect on this thread.
-fn accept(info: &libc::siginfo_t) {
-    let Ok(signal) = Signal::new(info.si_signo) else {
-        return;
-    };
-    let undecided = table().review();
-    if undecided.contains(signal)
-        && let Some(mask) = pending::main_threads_mask()
-    {
-        hold::leave_to_program(undecided, mask);
-    }
-    if hold::held().contains(signal) {
-        pending::send_to_thread(thread::id(), info);
-        let mask = Set::from(signal).mask();
-        let _valid = mask.thread_unblock().and_then(|()| mask.thread_block());
-    } else {
-        // The hold has ended, and the program may since have blocked the signal itself.
-        pending::send_to_process(signal);
     }
 }

@@ -51,7 +51,7 @@ impl Watch {
             Self::Read(fd) => (Filter::Read(self.borrow(fd)), Mode::DISPATCH),
             Self::Write(fd) => (Filter::Write(self.borrow(fd)), Mode::DISPATCH),
             Self::Urgent(fd) => (Filter::Urgent(self.borrow(fd)), Mode::CLEAR),
-            Self::Signal(signal) => (Filter::Signal(signal), Mode::CLEAR),
+            Self::Signal(signal) => (Filter::InterceptedSignal(signal), Mode::CLEAR),
             Self::Process(pid) => (Filter::Process(pid, ProcessNotes::EXIT), Mode::ONESHOT),
             Self::Vnode(fd, notes) => (Filter::Vnode(self.borrow(fd), notes), Mode::CLEAR),
             Self::Data(_) | Self::Timer | Self::MemoryPressure(_) => return None,
