@@ -1,6 +1,8 @@
 //! Clean-up at the end of a thread, however late the thread comes to need it.
 
+use std::cell::Cell;
 use std::ffi::c_void;
+use std::mem::ManuallyDrop;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
@@ -51,5 +53,42 @@ impl AtExit {
             }
         }
         self.key.load(Acquire).checked_sub(1)?.try_into().ok()
+    }
+}
+
+/// A value that a thread keeps for its next call, in a `thread_local!`. An [`AtExit`] drops it.
+pub struct Spare<T> {
+    value: ManuallyDrop<Cell<Option<T>>>,
+    is_armed: Cell<bool>,
+}
+
+impl<T> Spare<T> {
+    /// A place with no value in it.
+    pub const fn empty() -> Self {
+        Self {
+            value: ManuallyDrop::new(Cell::new(None)),
+            is_armed: Cell::new(false),
+        }
+    }
+
+    /// Takes the value out.
+    #[inline]
+    pub fn take(&self) -> Option<T> {
+        self.value.take()
+    }
+
+    /// Keeps `value`, provided that `at_exit`, which calls [`Self::clear`], can be armed.
+    #[inline]
+    pub fn keep(&self, value: T, at_exit: &'static AtExit) {
+        if self.is_armed.get() || at_exit.arm() {
+            self.is_armed.set(true);
+            self.value.set(Some(value));
+        }
+    }
+
+    /// Drops the value as the thread ends.
+    pub fn clear(&self) {
+        self.is_armed.set(false);
+        self.value.take();
     }
 }

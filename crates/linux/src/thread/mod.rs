@@ -12,7 +12,7 @@ use std::mem::MaybeUninit;
 use nix::sys::signal::{SigSet, SigmaskHow};
 
 pub use self::baseline::is_lowered;
-pub use self::exit::AtExit;
+pub use self::exit::{AtExit, Spare};
 use crate::signal;
 
 /// Starts a detached thread that may run the program's code.

@@ -12,6 +12,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::AcqRel;
 
 use trainshed_linux::fork::PerProcess;
+use trainshed_linux::thread::AtExit;
 
 use crate::pool::Pool;
 
@@ -53,10 +54,19 @@ struct Local {
     /// Releases that the page has not been told of.
     released_from: Cell<Option<Page>>,
     released: Cell<usize>,
+    stage: Cell<Stage>,
 }
 
-/// Settles the thread's accounts when it ends. `Local` has no destructor, to keep access cheap.
-struct SettleAtExit;
+/// Where a thread is in its life.
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    /// It has yet to use a page.
+    New,
+    /// It will settle its accounts when it ends.
+    Armed,
+    /// It has settled them for the last time, so it must keep nothing from now on.
+    Ending,
+}
 
 thread_local! {
     static LOCAL: Local = const {
@@ -65,16 +75,17 @@ thread_local! {
             room: Cell::new(0),
             released_from: Cell::new(None),
             released: Cell::new(0),
+            stage: Cell::new(Stage::New),
         }
     };
-    static AT_EXIT: SettleAtExit = const { SettleAtExit };
 }
 
-impl Drop for SettleAtExit {
-    fn drop(&mut self) {
-        LOCAL.with(Local::settle);
-    }
-}
+static SETTLE: AtExit = AtExit::new(|| {
+    LOCAL.with(|local| {
+        local.stage.set(Stage::Ending);
+        local.settle();
+    });
+});
 
 /// `size` bytes, which is a multiple of [`ALIGN`] and far less than a page.
 #[inline]
@@ -142,7 +153,10 @@ impl Local {
     }
 
     fn settle_if_exiting(&self) {
-        if AT_EXIT.try_with(|_| ()).is_err() {
+        if self.stage.get() == Stage::New && SETTLE.arm() {
+            self.stage.set(Stage::Armed);
+        }
+        if self.stage.get() != Stage::Armed {
             self.settle();
         }
     }
