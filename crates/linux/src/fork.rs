@@ -3,31 +3,103 @@
 //! A child inherits its parent's memory but only one of its threads, so any lock may be held for
 //! ever and any structure half changed. Nothing is repaired: the child forgets the inherited
 //! value and makes its own.
+//!
+//! The program's own fork handlers may use the library, whether they were registered before ours or
+//! after. So our handlers take no lock, and the child does not rely on its handler running first:
+//! while a fork is under way, [`generation`] compares process ids.
 
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicPtr, AtomicU32};
 
-static GENERATION: AtomicU32 = AtomicU32::new(0);
+/// The generation in the low half, and the number of forks under way in the high half.
+static STATE: AtomicU32 = AtomicU32::new(0);
+const ONE_FORK: u32 = 1 << 16;
+/// The process in which those forks began.
+static FORKER: AtomicI32 = AtomicI32::new(0);
+
+/// A handler that is registered during a fork does not run for it, so this cannot wait for a use.
+#[used]
+#[unsafe(link_section = ".init_array.00100")]
+static WATCH_AT_LOAD: extern "C" fn() = {
+    extern "C" fn at_load() {
+        watch();
+    }
+    at_load
+};
 
 /// A number that differs between a process and each of its ancestors.
-///
-/// Forks count from the first call of [`watch`] or [`PerProcess::get_or_init`].
 #[inline]
 pub fn generation() -> u32 {
-    GENERATION.load(Relaxed)
+    match STATE.load(Relaxed) {
+        generation @ ..ONE_FORK => generation,
+        _ => generation_during_fork(),
+    }
 }
 
-/// Starts counting forks.
-pub fn watch() {
-    // Not a `Once`, which a fork could catch half way. Registering twice only skips a number.
-    static WATCHING: AtomicBool = AtomicBool::new(false);
-    extern "C" fn in_child() {
-        GENERATION.fetch_add(1, Relaxed);
+#[cold]
+fn generation_during_fork() -> u32 {
+    // Pairs with `before_fork`, so that `FORKER` is up to date.
+    if STATE.load(Acquire) >= ONE_FORK && FORKER.load(Relaxed) != nix::unistd::getpid().as_raw() {
+        begin_child();
     }
-    // SAFETY: the handler is async-signal-safe.
-    if !WATCHING.load(Acquire) && unsafe { libc::pthread_atfork(None, None, Some(in_child)) } == 0 {
+    STATE.load(Relaxed) % ONE_FORK
+}
+
+/// Starts counting forks. The library does so as it is loaded, but a constructor may use it sooner.
+pub fn watch() {
+    // Not a `Once`, which a fork could catch half way. Registering twice does no harm.
+    static WATCHING: AtomicBool = AtomicBool::new(false);
+    if WATCHING.load(Acquire) {
+        return;
+    }
+    // SAFETY: the handlers are async-signal-safe.
+    if unsafe { libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(begin_child)) } == 0 {
         WATCHING.store(true, Release);
+    }
+}
+
+extern "C" fn before_fork() {
+    // A child's handler may fork again before the first fork has been noticed.
+    generation();
+    FORKER.store(nix::unistd::getpid().as_raw(), Relaxed);
+    STATE.fetch_add(ONE_FORK, Release);
+}
+
+extern "C" fn in_parent() {
+    let _none_under_way = STATE.fetch_update(Relaxed, Relaxed, |state| state.checked_sub(ONE_FORK));
+}
+
+/// Does nothing if the child has begun already.
+extern "C" fn begin_child() {
+    let next = |state| (state >= ONE_FORK).then_some((state + 1) % ONE_FORK);
+    if STATE.fetch_update(Relaxed, Relaxed, next).is_ok() {
+        RESTORE_SIGNALS.run();
+        CLOSE_KQUEUES.run();
+    }
+}
+
+/// A function that runs in each forked child, before the child's first use of the library.
+pub struct ChildHook(AtomicPtr<()>);
+
+/// Gives the child the signal dispositions and the mask that the program chose.
+pub static RESTORE_SIGNALS: ChildHook = ChildHook(AtomicPtr::new(ptr::null_mut()));
+/// Closes the parent's kqueues.
+pub static CLOSE_KQUEUES: ChildHook = ChildHook(AtomicPtr::new(ptr::null_mut()));
+
+impl ChildHook {
+    /// Sets the function, which must be async-signal-safe. This is one store, which no fork can miss.
+    pub fn set(&self, hook: fn()) {
+        watch();
+        self.0.store(hook as *mut (), Release);
+    }
+
+    fn run(&self) {
+        // SAFETY: the pointer is null or came from `set`.
+        let hook = unsafe { std::mem::transmute::<*mut (), Option<fn()>>(self.0.load(Acquire)) };
+        if let Some(hook) = hook {
+            hook();
+        }
     }
 }
 

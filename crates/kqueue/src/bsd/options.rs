@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use nix::errno::Errno;
 
 use super::abi::*;
-use super::registry::CLOSE_IN_CHILD;
+use crate::fork::CLOSE_IN_CHILD;
 
 /// The libkqueue release whose interface this is, with a byte for each of four parts.
 const VERSION: isize = 0x02_07_00_00;

@@ -3,28 +3,26 @@
 //! Nothing reports a `close`, so an entry is only a guess, and closed queues are looked for when
 //! a new one is made or descriptors run out.
 
-use std::cell::Cell;
 use std::ffi::c_int;
-use std::mem;
 use std::os::fd::{AsRawFd, IntoRawFd, RawFd};
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
+use trainshed_linux::fork::PerProcess;
+use trainshed_linux::sync::{Mutex, MutexGuard};
+use trainshed_linux::thread::{AtExit, Spare};
 
 use super::Queue;
 use super::abi::Kevent;
 use super::cancel::Cancellation;
 use crate::engine::Engine;
-use crate::fork::ForkHooks;
+use crate::fork::Listing;
 use crate::signals::hold;
 use crate::sys;
-
-/// Whether a forked child closes the queues' descriptors, as on BSD.
-pub(super) static CLOSE_IN_CHILD: AtomicBool = AtomicBool::new(true);
 
 const BELL_BRAND: c_int = 59;
 /// A bit for each brand of a queue: the signals that no program would choose for its own I/O.
@@ -34,27 +32,40 @@ const QUEUE_BRANDS: u32 =
 struct Registry {
     /// A queue has an entry for each duplicate of its descriptor that it has been used by.
     queues: FxHashMap<RawFd, Arc<Queue>>,
+    /// The same descriptors, where a forked child can find them.
+    listings: FxHashMap<RawFd, Listing>,
     free_brands: u32,
     made_since_sweep: usize,
-    /// Queues that must be neither used nor dropped, such as the ancestors'.
+    /// Queues that must be neither used nor dropped.
     abandoned: Vec<Arc<Queue>>,
 }
 
 /// No other lock is taken under this one, so queues are closed only after it is released.
 fn registry() -> MutexGuard<'static, Registry> {
-    static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
-        queues: FxHashMap::with_hasher(FxBuildHasher),
-        free_brands: QUEUE_BRANDS,
-        made_since_sweep: 0,
-        abandoned: Vec::new(),
-    });
-    REGISTRY.lock().unwrap_or_else(PoisonError::into_inner)
+    static REGISTRY: PerProcess<Mutex<Registry>> = PerProcess::new();
+    let make = || {
+        Mutex::new(Registry {
+            queues: FxHashMap::default(),
+            listings: FxHashMap::default(),
+            free_brands: QUEUE_BRANDS,
+            made_since_sweep: 0,
+            abandoned: Vec::new(),
+        })
+    };
+    REGISTRY.get_or_init(make).lock()
 }
 
 impl Registry {
+    fn insert(&mut self, fd: RawFd, queue: Arc<Queue>) {
+        self.listings
+            .insert(fd, Listing::new(fd, queue.engine.bell));
+        self.queues.insert(fd, queue);
+    }
+
     /// Drops the entry for `fd`, and hands over the queue if that was its last.
     fn remove(&mut self, fd: RawFd) -> Option<Closed> {
         let queue = self.queues.remove(&fd)?;
+        self.listings.remove(&fd);
         if queue.numbers.fetch_sub(1, Relaxed) > 1 {
             return None;
         }
@@ -111,8 +122,6 @@ pub fn reclaim_closed() -> bool {
 pub fn kqueue(close_on_exec: bool) -> Result<RawFd, Errno> {
     /// Up to this many queues, each new one looks at them all. Beyond, the cost for each is flat.
     const SWEEP_COST: usize = 32;
-    static HOOKS: ForkHooks = ForkHooks::around(before_fork, in_parent, in_child);
-    HOOKS.register()?;
     let _cancellation = Cancellation::defer(false);
 
     let mut known = registry();
@@ -147,20 +156,24 @@ fn create(close_on_exec: bool) -> Result<RawFd, Errno> {
         numbers: AtomicUsize::new(1),
         brand: registry.brand(fd),
     };
-    registry.queues.insert(fd, Arc::new(queue));
+    registry.insert(fd, Arc::new(queue));
     Ok(fd)
 }
 
 thread_local! {
     /// Spares most calls the registry's lock. A closed queue leaves only a husk in here.
-    static LAST_USED: Cell<Option<(RawFd, Arc<Queue>)>> = const { Cell::new(None) };
+    static LAST_USED: Spare<(RawFd, Arc<Queue>)> = const { Spare::empty() };
 }
 
 /// The queue that `fd` was a descriptor of when it was last used.
 #[inline]
 pub(super) fn last_seen_as(fd: RawFd) -> Option<Arc<Queue>> {
-    match LAST_USED.try_with(Cell::take) {
-        Ok(Some((number, queue))) if number == fd && queue.numbers.load(Relaxed) > 0 => Some(queue),
+    match LAST_USED.with(Spare::take) {
+        Some((number, queue))
+            if number == fd && queue.numbers.load(Relaxed) > 0 && !queue.engine.is_inherited() =>
+        {
+            Some(queue)
+        }
         _ => registry().queues.get(&fd).cloned(),
     }
 }
@@ -168,7 +181,8 @@ pub(super) fn last_seen_as(fd: RawFd) -> Option<Arc<Queue>> {
 /// Has the answer ready for this thread's next [`last_seen_as`].
 #[inline]
 pub(super) fn remember(fd: RawFd, queue: Arc<Queue>) {
-    let _ending_thread = LAST_USED.try_with(|last| last.set(Some((fd, queue))));
+    static FORGET: AtExit = AtExit::new(|| LAST_USED.with(Spare::clear));
+    LAST_USED.with(|last| last.keep((fd, queue), &FORGET));
 }
 
 /// The queue that `fd` is a descriptor of.
@@ -192,34 +206,8 @@ pub(super) fn identify(fd: RawFd) -> Result<Arc<Queue>, Errno> {
         _closed = registry.remove(fd);
         if let Some(queue) = &found {
             queue.numbers.fetch_add(1, Relaxed);
-            registry.queues.insert(fd, Arc::clone(queue));
+            registry.insert(fd, Arc::clone(queue));
         }
     }
     found.ok_or(Errno::EBADF)
-}
-
-thread_local! {
-    static HELD_ACROSS_FORK: Cell<Option<MutexGuard<'static, Registry>>> = const { Cell::new(None) };
-}
-
-extern "C" fn before_fork() {
-    // A thread that forks from its destructors has no thread-locals left. It goes without.
-    let _ = HELD_ACROSS_FORK.try_with(|held| held.set(Some(registry())));
-}
-
-extern "C" fn in_parent() {
-    let _ = HELD_ACROSS_FORK.try_with(Cell::take);
-}
-
-extern "C" fn in_child() {
-    let Ok(Some(mut registry)) = HELD_ACROSS_FORK.try_with(Cell::take) else {
-        return;
-    };
-    for (fd, queue) in mem::take(&mut registry.queues) {
-        if CLOSE_IN_CHILD.load(Relaxed) && queue.is_open_as(fd).is_ok() {
-            // SAFETY: no Rust value owns the descriptor of a queue that `kqueue` made.
-            unsafe { libc::syscall(libc::SYS_close, fd) };
-        }
-        registry.abandoned.push(queue);
-    }
 }

@@ -155,7 +155,7 @@ impl<T> Engine<T> {
         }
     }
 
-    fn is_inherited(&self) -> bool {
+    pub(crate) fn is_inherited(&self) -> bool {
         self.generation != fork::generation()
     }
 }

@@ -27,7 +27,7 @@ use nix::Result;
 use nix::errno::Errno;
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use trainshed_linux::clock::Clock;
-use trainshed_linux::fork::PerProcess;
+use trainshed_linux::fork::{PerProcess, RESTORE_SIGNALS};
 use trainshed_linux::pidfd;
 use trainshed_linux::sync::{Mutex, MutexGuard};
 
@@ -35,7 +35,6 @@ use self::handler::Disposition;
 use self::set::SharedSet;
 pub(crate) use self::set::{Set, Signal};
 use self::warden::Warden;
-use crate::fork::ForkHooks;
 
 static WATCHED: SharedSet = SharedSet::new();
 /// Watched signals that would have no effect at all if it were not for our handler.
@@ -122,9 +121,7 @@ pub(crate) struct Subscription {
 
 impl Subscription {
     pub(crate) fn new(signal: Signal) -> Result<Self> {
-        static IN_CHILD: ForkHooks = ForkHooks::in_child(forget_in_child);
-        IN_CHILD.register()?;
-
+        RESTORE_SIGNALS.set(forget_in_child);
         let mut table = table();
         let entry = &mut table.entries[signal.index()];
         let eventfd = match &entry.eventfd {
@@ -209,7 +206,7 @@ pub(crate) fn review_now_and_then() {
 }
 
 /// A child has no queues, so it gets the dispositions and the mask that the program chose.
-extern "C" fn forget_in_child() {
+fn forget_in_child() {
     for signal in WATCHED.take().iter() {
         handler::uninstall(signal);
         counter::of(signal).disconnect();
