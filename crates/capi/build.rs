@@ -1,4 +1,4 @@
-//! The library's two pieces of C, and its link arguments.
+//! The library's pieces of C, and its link arguments.
 
 /// What ThreadSanitizer intercepts, of the calls that the library makes with memory or descriptors
 /// that its threads share. See `src/unchecked.c`.
@@ -13,6 +13,15 @@ fn main() {
         .file("src/debug.c")
         .warnings_into_errors(true)
         .compile("trainshed_debug");
+    cc::Build::new()
+        .file("src/callout.c")
+        .flags([
+            "-fasynchronous-unwind-tables",
+            "-fno-exceptions",
+            "-fno-lto",
+        ])
+        .warnings_into_errors(true)
+        .compile("trainshed_callout");
     link_arg("-Wl,-soname,libtrainshed.so.0");
     // Workers and signal handlers outlive `dlclose`, so their code has to stay mapped.
     link_arg("-Wl,-z,nodelete");
@@ -20,7 +29,12 @@ fn main() {
     if std::env::var("CARGO_CFG_TARGET_POINTER_WIDTH").is_ok_and(|bits| bits == "64") {
         wrap_unchecked_calls();
     }
-    for file in ["build.rs", "src/debug.c", "src/unchecked.c"] {
+    for file in [
+        "build.rs",
+        "src/callout.c",
+        "src/debug.c",
+        "src/unchecked.c",
+    ] {
         println!("cargo::rerun-if-changed={file}");
     }
 }

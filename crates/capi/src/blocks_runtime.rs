@@ -7,7 +7,10 @@ use std::ffi::{c_int, c_ulong, c_void};
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
+use trainshed::raw::Context;
 use trainshed_linux::{report, sanitizer};
+
+use crate::callout;
 
 const HAS_COPY_DISPOSE: c_int = 1 << 25;
 const IS_GLOBAL: c_int = 1 << 28;
@@ -90,7 +93,7 @@ impl BlockRef {
     #[inline]
     pub(crate) unsafe fn call(self) {
         // SAFETY: guaranteed by the caller.
-        unsafe { self.code::<unsafe extern "C" fn(Self)>()(self) }
+        unsafe { callout::call(Context(self.as_ptr()), self.code()) }
     }
 
     /// A reference that lasts, for which a block on the stack is copied.

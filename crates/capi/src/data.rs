@@ -7,6 +7,7 @@ use trainshed::raw::Context;
 use trainshed::{Data, Queue};
 
 use crate::blocks_runtime::{BlockRef, Marker};
+use crate::callout;
 use crate::handle::Arg;
 use crate::work::{Function, required};
 
@@ -122,7 +123,7 @@ unsafe extern "C" fn dispatch_data_create_f(
         create(buffer, size, destructor, || {
             let queue = Queue::clone(&queue.queue_or_default("dispatch_data_create_f"));
             let function = std::mem::transmute::<*const c_void, Function>(destructor);
-            Destructor::Submit(queue, Box::new(move || function(buffer)))
+            Destructor::Submit(queue, Box::new(move || callout::call(buffer, function)))
         })
     }
 }
@@ -204,7 +205,9 @@ unsafe fn apply<T: Copy>(data: &Data, first: T, applier: Applier<T>) -> bool {
         let (offset, size) = (end, bytes.len());
         end += size;
         // SAFETY: guaranteed by the caller.
-        unsafe { applier(first, Arg::of_data(region), offset, bytes.as_ptr(), size) }
+        callout::guarded(|| unsafe {
+            applier(first, Arg::of_data(region), offset, bytes.as_ptr(), size)
+        })
     })
 }
 

@@ -14,6 +14,7 @@ use trainshed::raw::{self, Addressing, Context, Location, RawChannel};
 use trainshed::{Data, Progress};
 
 use crate::blocks_runtime::{Block, BlockRef};
+use crate::callout;
 use crate::handle::Arg;
 use crate::work::{Work, export_both_forms, required};
 
@@ -52,9 +53,9 @@ impl<F: Copy> Callee<F> {
         }
     }
 
-    /// A method, so that a closure that calls it captures the block too.
-    fn parts(&self) -> (F, Context) {
-        (self.code, self.first)
+    /// Has `call` call the function, and stops its exceptions.
+    fn call(&self, call: impl FnOnce(F, Context)) {
+        callout::guarded(|| call(self.code, self.first));
     }
 }
 
@@ -92,8 +93,7 @@ export_with_callee! {
     |call, handler: Completion| {
         let handler = required(call, "handler", handler);
         raw::read_once(fd, length, &queue.queue(call), move |data, result| {
-            let (code, first) = handler.parts();
-            code(first, Arg::of_data(&data), errno(result));
+            handler.call(|code, first| code(first, Arg::of_data(&data), errno(result)));
         })
     };
 
@@ -101,11 +101,10 @@ export_with_callee! {
     |call, handler: Completion| {
         let (data, handler) = (Data::clone(&data.data(call)), required(call, "handler", handler));
         raw::write_once(fd, data, &queue.queue(call), move |unwritten, result| {
-            let (code, first) = handler.parts();
-            match errno(result) {
+            handler.call(|code, first| match errno(result) {
                 0 => code(first, Arg::NULL, 0),
                 error => code(first, Arg::of_data(&unwritten), error),
-            }
+            });
         })
     };
 
@@ -174,12 +173,11 @@ unsafe fn read(
         let (channel, queue) = (channel.get::<RawChannel>(call), queue.queue(call));
         let handler = required(call, "handler", handler);
         channel.read(offset, length, &queue, move |progress| {
-            let (code, first) = handler.parts();
-            match progress {
+            handler.call(|code, first| match progress {
                 Progress::Partial(data) => code(first, false, Arg::of_data(&data), 0),
                 Progress::Done(data) => code(first, true, Arg::of_data(&data), 0),
                 Progress::Failed(error, _) => code(first, true, Arg::NULL, errno(Err(error))),
-            }
+            });
         });
     }
 }
@@ -202,14 +200,13 @@ unsafe fn write(
             required(call, "handler", handler),
         );
         channel.write(offset, data, &queue, move |progress| {
-            let (code, first) = handler.parts();
-            match progress {
+            handler.call(|code, first| match progress {
                 Progress::Partial(rest) => code(first, false, Arg::of_data(&rest), 0),
                 Progress::Done(_) => code(first, true, Arg::NULL, 0),
                 Progress::Failed(error, rest) => {
                     code(first, true, Arg::of_data(&rest), errno(Err(error)))
                 }
-            }
+            });
         });
     }
 }
@@ -243,8 +240,7 @@ unsafe fn hand_over(
         // SAFETY: guaranteed by the caller.
         unsafe {
             channel.on_close(&queue.queue_or_default(call), move |result| {
-                let (code, first) = cleanup.parts();
-                code(first, errno(result));
+                cleanup.call(|code, first| code(first, errno(result)));
             });
         }
     }

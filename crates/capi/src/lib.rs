@@ -6,6 +6,7 @@
 mod attr;
 mod block;
 mod blocks_runtime;
+mod callout;
 mod data;
 mod debug;
 mod event;

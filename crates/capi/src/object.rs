@@ -3,6 +3,7 @@
 use trainshed::Queue;
 use trainshed::raw::{self, Context, Destructor, Extras, Object};
 
+use crate::callout;
 use crate::handle::{Any, Arg, with_object};
 use crate::work::Function;
 
@@ -11,7 +12,9 @@ use crate::work::Function;
 pub(crate) unsafe fn destructor(function: Option<Function>) -> Option<Destructor> {
     let function = function?;
     // SAFETY: guaranteed by the caller.
-    Some(Box::new(move |context| unsafe { function(context) }))
+    Some(Box::new(move |context| unsafe {
+        callout::call(context, function)
+    }))
 }
 
 /// Calls `change` unless the object is one that the whole process shares.

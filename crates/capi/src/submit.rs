@@ -4,6 +4,7 @@ use trainshed::Queue;
 use trainshed::raw::{self, Access, Context};
 
 use crate::blocks_runtime::BlockRef;
+use crate::callout::{self, Indexed};
 use crate::handle::Arg;
 use crate::thread;
 use crate::time::Time;
@@ -45,18 +46,14 @@ fn after(when: Time, queue: &Queue, work: impl Work) {
 /// # Safety
 /// `queue` is null or alive, and `code` may be called with `first` and each index, on any thread.
 #[inline]
-unsafe fn apply<T: Copy + Sync>(
-    call: &str,
-    count: usize,
-    queue: Arg,
-    first: T,
-    code: unsafe extern "C" fn(T, usize),
-) {
+unsafe fn apply(call: &str, count: usize, queue: Arg, first: Context, code: Indexed) {
     // SAFETY: guaranteed by the caller.
     let queue = unsafe { queue.optional_queue(call) };
     let queue = queue.as_deref().unwrap_or_else(|| raw::current_root());
     // SAFETY: guaranteed by the caller.
-    queue.apply(count, move |index| unsafe { code(first, index) });
+    queue.apply(count, move |index| unsafe {
+        callout::call_with_index(first, index, code)
+    });
 }
 
 #[unsafe(no_mangle)]
@@ -64,7 +61,7 @@ unsafe extern "C" fn dispatch_apply_f(
     count: usize,
     queue: Arg,
     context: Context,
-    function: Option<unsafe extern "C" fn(Context, usize)>,
+    function: Option<Indexed>,
 ) {
     const CALL: &str = "dispatch_apply_f";
     let function = required(CALL, "function", function);
@@ -77,5 +74,5 @@ unsafe extern "C" fn dispatch_apply(count: usize, queue: Arg, block: Option<Bloc
     const CALL: &str = "dispatch_apply";
     let block = required(CALL, "block", block);
     // SAFETY: the caller keeps the rules of the C API, so the block takes an index.
-    unsafe { apply(CALL, count, queue, block, block.code()) }
+    unsafe { apply(CALL, count, queue, Context(block.as_ptr()), block.code()) }
 }

@@ -1,18 +1,22 @@
 //! The two forms of a work item, a function with its context and a block, behind one interface.
 
-use trainshed::raw::{Access, Context};
+use trainshed::raw::{Access, Context, RawSource};
 use trainshed_linux::{report, signal};
+
+use crate::callout;
 
 /// `dispatch_function_t`.
 pub(crate) type Function = unsafe extern "C" fn(Context);
 
-/// Gives workers libdispatch's signal mask. The priority puts this before the constructors of a
-/// program that links the library statically.
+/// Tells the Rust crates that they serve a C program. The priority puts this before the constructors
+/// of a program that links the library statically.
 #[used]
 #[unsafe(link_section = ".init_array.00100")]
-static MASK_WORKERS: extern "C" fn() = {
+static AT_LOAD: extern "C" fn() = {
     extern "C" fn at_load() {
         signal::mask_workers();
+        // SAFETY: `call` does nothing but call the function.
+        unsafe { RawSource::call_functions_through(callout::call) };
     }
     at_load
 };
@@ -48,7 +52,7 @@ impl Work for Callback {
     #[inline]
     fn run(self) {
         // SAFETY: guaranteed by the caller of `new`.
-        unsafe { (self.0)(self.1) }
+        unsafe { callout::call(self.1, self.0) }
     }
 
     #[inline]

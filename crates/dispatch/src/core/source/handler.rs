@@ -1,5 +1,7 @@
 //! What a source calls.
 
+use std::sync::OnceLock;
+
 use super::RawSource;
 use crate::object::Context;
 
@@ -8,6 +10,21 @@ pub type Handler = Box<dyn FnMut(&RawSource) + Send>;
 
 /// A handler that is called with the source's context, and needs no memory of its own.
 pub(super) type Function = unsafe extern "C" fn(Context);
+
+/// Calls a [`Function`] with a context.
+type Caller = unsafe extern "C" fn(Context, Function);
+
+static CALLER: OnceLock<Caller> = OnceLock::new();
+
+impl RawSource {
+    /// Has every source call its C functions through `caller`, which can stop their exceptions.
+    ///
+    /// # Safety
+    /// `caller` is as safe to call as the function that it is given.
+    pub unsafe fn call_functions_through(caller: Caller) {
+        CALLER.get_or_init(|| caller);
+    }
+}
 
 /// When a handler is called.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +52,12 @@ impl Callee {
         match self {
             Self::Closure(handler) => handler(source),
             // SAFETY: guaranteed by the caller of `set_function`.
-            Self::Function(Some(function)) => unsafe { function(context) },
+            Self::Function(Some(function)) => unsafe {
+                match CALLER.get() {
+                    Some(caller) => caller(context, *function),
+                    None => function(context),
+                }
+            },
             Self::Function(None) => {}
         }
     }
