@@ -1,16 +1,22 @@
 //! Sets `O_NONBLOCK` for as long as it is needed.
 //!
 //! The flag belongs to the open file, which duplicates share: a terminal's standard input and
-//! output, for one. So whoever clears it has the others on that inode look at theirs again.
+//! output, for one. So the last user of an open file clears it, whichever of them set it.
 
 use std::collections::BTreeMap;
+use std::ffi::c_int;
 use std::os::fd::RawFd;
 
+use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use trainshed_linux::fork::PerProcess;
 use trainshed_linux::sync::Mutex;
 
 use super::descriptor::Identity;
+
+// The `libc` crate lacks these. The values are the same on every architecture that Rust supports.
+const F_SETSIG: c_int = 10;
+const F_GETSIG: c_int = 11;
 
 #[derive(Default)]
 struct Entry {
@@ -50,16 +56,44 @@ impl Drop for Nonblocking {
         }
         let was_blocking = entry.was_blocking;
         entries.remove(&self.0);
-        if !was_blocking || !self.0.is_current() || set_flag(self.0, false) != Ok(true) {
+        if !was_blocking || !self.0.is_current() {
             return;
         }
         let numbered = |fd| Identity { fd, ..self.0 };
-        for (&other, entry) in entries.range_mut(numbered(0)..=numbered(RawFd::MAX)) {
-            if !entry.was_blocking && other.is_current() {
-                entry.was_blocking = set_flag(other, true) == Ok(true);
-            }
+        let mut on_same_inode = entries.range_mut(numbered(0)..=numbered(RawFd::MAX));
+        match on_same_inode.find(|(other, _)| share_open_file(self.0, **other) == Ok(true)) {
+            Some((_, heir)) => heir.was_blocking = true,
+            None => drop(set_flag(self.0, false)),
         }
     }
+}
+
+/// Whether a change to the open file of `own` shows in that of `other`.
+///
+/// Sandboxes refuse `kcmp`, which would tell. What is changed instead, and only for a moment, is the
+/// signal for asynchronous I/O, whose default of 0 and `SIGIO` both mean `SIGIO`.
+fn share_open_file(own: Identity, other: Identity) -> nix::Result<bool> {
+    // SAFETY: these commands take an integer.
+    let control = |file: Identity, command, signal: c_int| unsafe {
+        Errno::result(libc::fcntl(file.fd, command, signal))
+    };
+    let settings = |file| -> nix::Result<_> {
+        Ok((fcntl(file, FcntlArg::F_GETFL)?, control(file, F_GETSIG, 0)?))
+    };
+    let (flags, signal) = settings(own)?;
+    if !other.is_current() || settings(other)? != (flags, signal) {
+        return Ok(false);
+    }
+    let probe = match signal {
+        0 => libc::SIGIO,
+        libc::SIGIO => 0,
+        // The program has chosen this signal, which must not change, and has chosen it for both.
+        _ => return Ok(true),
+    };
+    control(own, F_SETSIG, probe)?;
+    let seen = control(other, F_GETSIG, 0);
+    control(own, F_SETSIG, signal)?;
+    Ok(seen? == probe)
 }
 
 /// Says whether that was a change.
