@@ -57,14 +57,35 @@ pub fn allowed() -> Option<usize> {
 
 /// How many CPUs the machine has online.
 pub fn online() -> usize {
-    // SAFETY: `sysconf` takes no pointer.
-    let count = unsafe { libc::sysconf(libc::_SC_NPROCESSORS_ONLN) };
-    count.try_into().unwrap_or(1)
+    // musl's `sysconf` counts only the caller's affinity mask, so it comes second.
+    let list = std::fs::read_to_string("/sys/devices/system/cpu/online").ok();
+    list.and_then(|list| count_listed(&list))
+        .unwrap_or_else(|| {
+            // SAFETY: `sysconf` takes no pointer.
+            let count = unsafe { libc::sysconf(libc::_SC_NPROCESSORS_ONLN) };
+            count.try_into().unwrap_or(1)
+        })
+}
+
+/// Counts a list such as `0-3,8`.
+fn count_listed(list: &str) -> Option<usize> {
+    let count = |range: &str| {
+        let (first, last) = range.split_once('-').unwrap_or((range, range));
+        let (first, last): (u16, u16) = (first.parse().ok()?, last.parse().ok()?);
+        Some(usize::from(last.checked_sub(first)?) + 1)
+    };
+    list.trim().split(',').map(count).sum()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn lists_are_counted() {
+        let counts = ["0\n", "0-3,8,1024-2047\n", "", "3-1"].map(count_listed);
+        assert_eq!(counts, [Some(1), Some(1029), None, None]);
+    }
 
     #[test]
     fn cpus_beyond_the_first_1024_count() {

@@ -3,6 +3,7 @@
 use std::ffi::c_int;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::sys::signal::{SigSet, SigmaskHow, Signal};
@@ -54,12 +55,14 @@ pub(crate) fn worker_mask(blocked_by_program: SigSet) -> SigSet {
 
 /// The asynchronous signals that both the caller and the main thread block.
 ///
-/// A program that wants a signal blocked blocks it everywhere. One thread's mask would mislead: the
-/// C library, for one, blocks everything while a thread starts another.
+/// A program that wants a signal blocked blocks it everywhere. One thread's mask is its own affair.
 pub(crate) fn blocked_by_program() -> SigSet {
     let own = SigSet::thread_get_mask().unwrap_or_else(|_| SigSet::empty());
-    let main = (!thread::is_main()).then(procfs::main_threads_mask);
-    let main = main.flatten().unwrap_or(!0);
+    let needs_main = !thread::is_main() && own.iter().next().is_some();
+    let main = needs_main
+        .then(|| main_threads_mask(&own))
+        .flatten()
+        .unwrap_or(!0);
     let mut mask = *own.as_ref();
     let open_on_main = (1..=libc::SIGRTMAX()).filter(|number| main >> (number - 1) & 1 == 0);
     // SAFETY: the set is initialised, and stays so. `SigSet` cannot name real-time signals.
@@ -69,6 +72,21 @@ pub(crate) fn blocked_by_program() -> SigSet {
         }
         SigSet::from_sigset_t_unchecked(mask)
     }
+}
+
+/// The C library blocks everything while one thread starts another, and the caller may be that other
+/// thread. So a mask that blocks even faults is given a moment to pass, unless `own` has them too.
+fn main_threads_mask(own: &SigSet) -> Option<u128> {
+    const PATIENCE_MS: u32 = 100;
+    let is_passing =
+        |mask: u128| mask >> (libc::SIGSEGV - 1) & 1 != 0 && !own.contains(Signal::SIGSEGV);
+    for _ in 0..PATIENCE_MS {
+        match procfs::main_threads_mask() {
+            Some(mask) if is_passing(mask) => std::thread::sleep(Duration::from_millis(1)),
+            mask => return mask,
+        }
+    }
+    None
 }
 
 /// Runs `write` so that a reader that has gone, or the limit on a file's size, gives only an error.

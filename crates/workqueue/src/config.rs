@@ -10,7 +10,9 @@ pub(crate) const IDLE_LIFETIME: Duration = Duration::from_secs(5);
 const DEFAULT_MAX_THREADS: usize = 512;
 const MOST_MAX_THREADS: usize = 32_768;
 /// What glibc gives a thread under the usual stack limit.
-const DEFAULT_STACK: usize = 8 << 20;
+const USUAL_STACK: usize = 8 << 20;
+/// The most that lets a full pool fit in half of a 32-bit address space.
+const NARROW_STACK: usize = 2 << 20;
 /// What code written for Darwin relies on.
 const LEAST_STACK: usize = 512 << 10;
 const MOST_STACK: usize = 1 << 30;
@@ -34,9 +36,17 @@ impl Config {
         );
         Self {
             max_threads: max_threads.unwrap_or(DEFAULT_MAX_THREADS.max(2 * cpus)),
-            stack_size: stack_size
-                .unwrap_or_else(|| thread::default_stack_size().max(DEFAULT_STACK)),
+            stack_size: stack_size.unwrap_or_else(default_stack),
         }
+    }
+}
+
+/// A program that has asked the C library for more than the usual stack gets it on workers too.
+fn default_stack() -> usize {
+    match thread::default_stack_size() {
+        size if size > USUAL_STACK => size,
+        _ if usize::BITS == 32 => NARROW_STACK,
+        _ => USUAL_STACK,
     }
 }
 
