@@ -30,6 +30,8 @@ static void check_state_and_block(UNUSED void *context) {
     CHECK_EQ(own.io_priority, expected.io_priority);
     CHECK(own.timer_slack <= expected.timer_slack);
     CHECK_EQ(own.rounding, FE_TONEAREST);
+    volatile double one = 1, ten = 10, tenth = one / ten; /* x86 has a second mode, for SSE */
+    CHECK(tenth == (double)0.1);
     CHECK_EQ(own.cpus, expected.cpus);
     sleep_at_gate(&gate);
 }

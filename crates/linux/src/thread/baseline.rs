@@ -12,15 +12,15 @@
 //! A sandbox may kill the process for a call that changes scheduling, so every setting is read
 //! first and is written only if it differs.
 
-use std::ffi::{c_int, c_ulong, c_void};
+use std::ffi::c_ulong;
 use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use nix::sys::prctl;
 use nix::sys::signal::SigSet;
 
-use super::address_space;
 use super::scheduling::Scheduling;
+use super::{address_space, floating_point};
 use crate::cpus::Affinity;
 use crate::fork::PerProcess;
 use crate::{procfs, signal};
@@ -72,7 +72,7 @@ pub(super) fn withdraw() {
 
 /// Brings a new thread to the baseline, and returns the signals that the program blocks.
 pub(super) fn enter() -> SigSet {
-    reset_floating_point();
+    floating_point::reset();
     let threads = &mut *threads();
     let baseline = threads.baseline.get_or_insert_with(Baseline::read);
     baseline.follow_affinity(&threads.running);
@@ -189,15 +189,4 @@ fn main_thread() -> i32 {
 fn timer_slack() -> Option<c_ulong> {
     let slack = prctl::get_timerslack().ok().filter(|&slack| slack > 0)?;
     slack.try_into().ok()
-}
-
-/// Rounds to nearest, keeps subnormal numbers and masks every trap, as at the start of a process.
-fn reset_floating_point() {
-    #[link(name = "m")]
-    unsafe extern "C" {
-        fn fesetenv(environment: *const c_void) -> c_int;
-    }
-    const FE_DFL_ENV: *const c_void = std::ptr::without_provenance(usize::MAX);
-    // SAFETY: glibc and musl both define `FE_DFL_ENV` so, and it is the mode that Rust assumes.
-    unsafe { fesetenv(FE_DFL_ENV) };
 }

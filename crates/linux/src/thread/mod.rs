@@ -3,6 +3,7 @@
 mod address_space;
 pub(crate) mod baseline;
 mod exit;
+mod floating_point;
 mod scheduling;
 
 use std::ffi::{CStr, c_void};
