@@ -6,6 +6,9 @@
 extern "C" {
 #endif
 
+/* The version of the library that is loaded, such as "0.1.0". */
+const char *trainshed_version(void);
+
 /* A meeting point for a fixed number of threads or items, round after round.
  * The pool replaces a worker that waits at one, so the count may exceed the CPUs. */
 typedef struct trainshed_barrier *trainshed_barrier_t;

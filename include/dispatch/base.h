@@ -34,16 +34,33 @@
 #define DISPATCH_NONNULL6 __attribute__((__nonnull__(6)))
 #define DISPATCH_NONNULL7 __attribute__((__nonnull__(7)))
 #define DISPATCH_RETURNS_RETAINED
+#define DISPATCH_RETURNS_RETAINED_BLOCK
+#define DISPATCH_REFINED_FOR_SWIFT
+#define DISPATCH_SWIFT_NAME(name)
+#define DISPATCH_SWIFT_UNAVAILABLE(reason)
 #define DISPATCH_EXPECT(value, likely) __builtin_expect((value), (likely))
 
 #ifdef __clang__
 #define DISPATCH_NOESCAPE __attribute__((__noescape__))
-#define DISPATCH_ASSUME_NONNULL_BEGIN _Pragma("clang assume_nonnull begin")
-#define DISPATCH_ASSUME_NONNULL_END _Pragma("clang assume_nonnull end")
+/* Between these two, a pointer may be NULL only if it is marked _Nullable. */
+#define DISPATCH_ASSUME_NONNULL_BEGIN _Pragma("clang diagnostic push") \
+    _Pragma("clang diagnostic ignored \"-Wnullability-extension\"") \
+    _Pragma("clang assume_nonnull begin")
+#define DISPATCH_ASSUME_NONNULL_END _Pragma("clang assume_nonnull end") \
+    _Pragma("clang diagnostic pop")
 #else
 #define DISPATCH_NOESCAPE
 #define DISPATCH_ASSUME_NONNULL_BEGIN
 #define DISPATCH_ASSUME_NONNULL_END
+#ifndef _Nullable
+#define _Nullable
+#endif
+#ifndef _Nonnull
+#define _Nonnull
+#endif
+#ifndef _Null_unspecified
+#define _Null_unspecified
+#endif
 #endif
 
 /* A 32-bit program chooses the width of its off_t and its time_t. The library has
@@ -67,18 +84,17 @@
 #define DISPATCH_ENUM(name, type, ...) enum { __VA_ARGS__ }; typedef type name##_t
 #endif
 
+DISPATCH_ASSUME_NONNULL_BEGIN
+
 /* A work item. It gets the context pointer that was submitted with it, and must
  * return normally: no exception, longjmp or pthread_exit may leave it. */
-typedef void (*dispatch_function_t)(void *);
+typedef void (*dispatch_function_t)(void *_Nullable);
 
 #ifdef __BLOCKS__
 /* A work item as a block. A call that keeps one makes its own copy. */
 typedef void (^dispatch_block_t)(void);
+#endif
 
-/* The library's own reference is weak, and would not take this out of a static Blocks runtime. */
-#if defined(__PIE__) || !defined(__PIC__)
-__asm__(".globl _Block_copy");
-#endif
-#endif
+DISPATCH_ASSUME_NONNULL_END
 
 #endif

@@ -4,6 +4,8 @@
 
 #include <dispatch/queue.h>
 
+DISPATCH_ASSUME_NONNULL_BEGIN
+
 #ifdef __BLOCKS__
 
 /* BARRIER makes the block a barrier however it is submitted. The rest are
@@ -45,5 +47,7 @@ DISPATCH_EXPORT void dispatch_block_cancel(dispatch_block_t block);
 DISPATCH_EXPORT intptr_t dispatch_block_testcancel(dispatch_block_t block);
 
 #endif
+
+DISPATCH_ASSUME_NONNULL_END
 
 #endif

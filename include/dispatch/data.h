@@ -4,6 +4,8 @@
 
 #include <dispatch/object.h>
 
+DISPATCH_ASSUME_NONNULL_BEGIN
+
 DISPATCH_DECL(dispatch_data);
 
 DISPATCH_EXPORT struct dispatch_data_s _dispatch_data_empty;
@@ -34,20 +36,21 @@ DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_data_t dispatch_data_create_subran
     dispatch_data_t data, size_t offset, size_t length);
 
 /* The same bytes in one region, copied if need be. `*buffer` is valid until the
- * result is released. Either pointer may be NULL. NULL if memory runs out. */
+ * result is released. NULL if memory runs out. */
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_data_t dispatch_data_create_map(dispatch_data_t data,
-    const void **buffer, size_t *size);
+    const void *_Nullable *_Nullable buffer, size_t *_Nullable size);
 
 /* The region that holds byte `location`; `*offset` is where it starts in `data`. */
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_data_t dispatch_data_copy_region(dispatch_data_t data,
-    size_t location, size_t *offset);
+    size_t location, size_t *_Nullable offset);
 
 /* <dispatch/private.h> has these two for programs without blocks. */
 #ifdef __BLOCKS__
 /* Wraps `buffer`, which must not change until `destructor` is submitted to
  * `queue` (the default global queue for NULL). */
-DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_data_t dispatch_data_create(const void *buffer,
-    size_t size, dispatch_queue_t queue, dispatch_block_t destructor);
+DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_data_t dispatch_data_create(
+    const void *_Nullable buffer, size_t size, dispatch_queue_t _Nullable queue,
+    dispatch_block_t _Nullable destructor);
 
 typedef bool (^dispatch_data_applier_t)(dispatch_data_t region, size_t offset, const void *buffer,
     size_t size);
@@ -56,5 +59,7 @@ typedef bool (^dispatch_data_applier_t)(dispatch_data_t region, size_t offset, c
 DISPATCH_EXPORT bool dispatch_data_apply(dispatch_data_t data,
     DISPATCH_NOESCAPE dispatch_data_applier_t applier);
 #endif
+
+DISPATCH_ASSUME_NONNULL_END
 
 #endif

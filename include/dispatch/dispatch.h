@@ -30,6 +30,7 @@
 #include <dispatch/semaphore.h>
 #include <dispatch/source.h>
 #include <dispatch/time.h>
+#include <dispatch/workloop.h>
 
 /* One name for the same operation on blocks, groups, semaphores and sources. */
 #ifdef __BLOCKS__

@@ -5,6 +5,8 @@
 #include <dispatch/data.h>
 #include <sys/types.h>
 
+DISPATCH_ASSUME_NONNULL_BEGIN
+
 DISPATCH_DECL(dispatch_io);
 
 typedef int dispatch_fd_t;
@@ -26,25 +28,25 @@ DISPATCH_EXPORT void dispatch_read(dispatch_fd_t fd, size_t length, dispatch_que
 
 /* Writes `data`, then gives `handler` what could not be written, or NULL. */
 DISPATCH_EXPORT void dispatch_write(dispatch_fd_t fd, dispatch_data_t data, dispatch_queue_t queue,
-    void (^handler)(dispatch_data_t unwritten, int error));
+    void (^handler)(dispatch_data_t _Nullable unwritten, int error));
 
 /* A channel has charge of `fd` until `cleanup` runs on `queue`, which is the
  * place to close it. NULL for an unknown type. */
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_io_t dispatch_io_create(dispatch_io_type_t type,
-    dispatch_fd_t fd, dispatch_queue_t queue, void (^cleanup)(int error));
+    dispatch_fd_t fd, dispatch_queue_t _Nullable queue, void (^_Nullable cleanup)(int error));
 
 /* A channel that opens and closes the file itself. NULL unless `path` is absolute. */
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_io_t dispatch_io_create_with_path(
-    dispatch_io_type_t type, const char *path, int oflag, mode_t mode, dispatch_queue_t queue,
-    void (^cleanup)(int error));
+    dispatch_io_type_t type, const char *_Nullable path, int oflag, mode_t mode,
+    dispatch_queue_t _Nullable queue, void (^_Nullable cleanup)(int error));
 
 /* Another channel on the file of `channel`. */
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_io_t dispatch_io_create_with_io(
-    dispatch_io_type_t type, dispatch_io_t channel, dispatch_queue_t queue,
-    void (^cleanup)(int error));
+    dispatch_io_type_t type, dispatch_io_t channel, dispatch_queue_t _Nullable queue,
+    void (^_Nullable cleanup)(int error));
 
 /* Called one or more times for an operation, in order, with `done` the last time. */
-typedef void (^dispatch_io_handler_t)(bool done, dispatch_data_t data, int error);
+typedef void (^dispatch_io_handler_t)(bool done, dispatch_data_t _Nullable data, int error);
 
 /* Reads `length` bytes (SIZE_MAX: to the end). Each call brings the next piece. */
 DISPATCH_EXPORT void dispatch_io_read(dispatch_io_t channel, off_t offset, size_t length,
@@ -83,5 +85,7 @@ typedef unsigned long dispatch_io_interval_flags_t;
  * small. Without it, progress is reported only on reaching low water. */
 DISPATCH_EXPORT void dispatch_io_set_interval(dispatch_io_t channel, uint64_t interval,
     dispatch_io_interval_flags_t flags);
+
+DISPATCH_ASSUME_NONNULL_END
 
 #endif

@@ -3,7 +3,10 @@
 #define TRAINSHED_DISPATCH_OBJECT_H
 
 #include <dispatch/base.h>
+#include <dispatch/qos.h>
 #include <stdarg.h>
+
+DISPATCH_ASSUME_NONNULL_BEGIN
 
 /* Any object converts to dispatch_object_t: by inheritance in C++, and as a
  * member of a transparent union in C. */
@@ -55,18 +58,25 @@ DISPATCH_EXPORT void dispatch_retain(dispatch_object_t object);
 DISPATCH_EXPORT void dispatch_release(dispatch_object_t object);
 
 /* The program's own pointer, which the finalizer and a source's handlers get. */
-DISPATCH_EXPORT void *dispatch_get_context(dispatch_object_t object);
-DISPATCH_EXPORT void dispatch_set_context(dispatch_object_t object, void *context);
+DISPATCH_EXPORT void *_Nullable dispatch_get_context(dispatch_object_t object);
+DISPATCH_EXPORT void dispatch_set_context(dispatch_object_t object, void *_Nullable context);
 
 /* The finalizer runs on the target queue once the object is gone, unless the
  * context is NULL. */
 DISPATCH_EXPORT void dispatch_set_finalizer_f(dispatch_object_t object,
-    dispatch_function_t finalizer);
+    dispatch_function_t _Nullable finalizer);
 
 /* Sets the queue through which the object's items, handlers and finalizer run.
  * Queues that share a serial target never run at the same time. The target is
  * retained; NULL stands for the default global queue. */
-DISPATCH_EXPORT void dispatch_set_target_queue(dispatch_object_t object, dispatch_queue_t queue);
+DISPATCH_EXPORT void dispatch_set_target_queue(dispatch_object_t object,
+    dispatch_queue_t _Nullable queue);
+
+/* Has the items of an inactive queue, workloop or source run at `qos_class`, or at
+ * the class of a global target if that is higher. If the object is active, or the
+ * class or the relative priority is invalid, the program ends. */
+DISPATCH_EXPORT void dispatch_set_qos_class_floor(dispatch_object_t object,
+    dispatch_qos_class_t qos_class, int relative_priority);
 
 /* Starts a new source or an initially inactive queue. Further calls do nothing. */
 DISPATCH_EXPORT void dispatch_activate(dispatch_object_t object);
@@ -78,9 +88,11 @@ DISPATCH_EXPORT void dispatch_suspend(dispatch_object_t object);
 DISPATCH_EXPORT void dispatch_resume(dispatch_object_t object);
 
 /* Writes a description of the object, and the message, to standard error. */
-DISPATCH_EXPORT void dispatch_debug(dispatch_object_t object, const char *message, ...)
+DISPATCH_EXPORT void dispatch_debug(dispatch_object_t object, const char *_Nullable message, ...)
     __attribute__((__format__(__printf__, 2, 3)));
-DISPATCH_EXPORT void dispatch_debugv(dispatch_object_t object, const char *message, va_list args)
-    __attribute__((__format__(__printf__, 2, 0)));
+DISPATCH_EXPORT void dispatch_debugv(dispatch_object_t object, const char *_Nullable message,
+    va_list args) __attribute__((__format__(__printf__, 2, 0)));
+
+DISPATCH_ASSUME_NONNULL_END
 
 #endif

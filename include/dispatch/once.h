@@ -4,6 +4,8 @@
 
 #include <dispatch/base.h>
 
+DISPATCH_ASSUME_NONNULL_BEGIN
+
 /* Starts as zero, normally as a static variable. All ones means done. */
 typedef intptr_t dispatch_once_t;
 
@@ -11,7 +13,7 @@ typedef intptr_t dispatch_once_t;
 
 /* The first caller runs `function`, and the others wait until it has returned.
  * Coming back to the same predicate from inside it ends the program. */
-DISPATCH_EXPORT void dispatch_once_f(dispatch_once_t *predicate, void *context,
+DISPATCH_EXPORT void dispatch_once_f(dispatch_once_t *predicate, void *_Nullable context,
     dispatch_function_t function);
 
 /* The acquire pairs with the library's release of the predicate, so that a caller
@@ -20,7 +22,7 @@ DISPATCH_EXPORT void dispatch_once_f(dispatch_once_t *predicate, void *context,
     DISPATCH_EXPECT(__atomic_load_n((predicate), __ATOMIC_ACQUIRE) != -1, 0)
 
 DISPATCH_INLINE DISPATCH_ALWAYS_INLINE void _dispatch_once_f(dispatch_once_t *predicate,
-    void *context, dispatch_function_t function) {
+    void *_Nullable context, dispatch_function_t function) {
     if (DISPATCH_ONCE_IS_PENDING_(predicate)) dispatch_once_f(predicate, context, function);
 }
 #define dispatch_once_f _dispatch_once_f
@@ -37,5 +39,7 @@ DISPATCH_INLINE DISPATCH_ALWAYS_INLINE void _dispatch_once(dispatch_once_t *pred
 #endif
 
 #undef DISPATCH_ONCE_IS_PENDING_
+
+DISPATCH_ASSUME_NONNULL_END
 
 #endif

@@ -5,6 +5,8 @@
 #include <dispatch/object.h>
 #include <dispatch/time.h>
 
+DISPATCH_ASSUME_NONNULL_BEGIN
+
 DISPATCH_DECL_SUBCLASS(dispatch_queue_global, dispatch_queue);
 DISPATCH_DECL_SUBCLASS(dispatch_queue_serial, dispatch_queue);
 DISPATCH_DECL_SUBCLASS(dispatch_queue_main, dispatch_queue_serial);
@@ -13,20 +15,7 @@ DISPATCH_DECL(dispatch_queue_attr);
 
 /* Priorities */
 
-/* Quality of service, most urgent first. */
-enum {
-    QOS_CLASS_USER_INTERACTIVE = 0x21,
-    QOS_CLASS_USER_INITIATED = 0x19,
-    QOS_CLASS_DEFAULT = 0x15,
-    QOS_CLASS_UTILITY = 0x11,
-    QOS_CLASS_BACKGROUND = 0x09,
-    QOS_CLASS_UNSPECIFIED = 0x00
-};
-#define QOS_MIN_RELATIVE_PRIORITY (-15)
-typedef unsigned int qos_class_t;
-typedef qos_class_t dispatch_qos_class_t;
-
-/* Older names for USER_INITIATED, DEFAULT, UTILITY and BACKGROUND. */
+/* Older names for QOS_CLASS_USER_INITIATED, DEFAULT, UTILITY and BACKGROUND. */
 #define DISPATCH_QUEUE_PRIORITY_HIGH 2
 #define DISPATCH_QUEUE_PRIORITY_DEFAULT 0
 #define DISPATCH_QUEUE_PRIORITY_LOW (-2)
@@ -41,7 +30,13 @@ typedef long dispatch_queue_priority_t;
 DISPATCH_EXPORT dispatch_queue_global_t dispatch_get_global_queue(intptr_t identifier,
     uintptr_t flags);
 
+/* gcc would give the program a copy of this, without the fields that lie behind it for
+ * dispatch_queue_offsets. It does not copy what is weak. */
+#if defined(__PIE__) && !defined(__clang__)
+DISPATCH_EXPORT struct dispatch_queue_s _dispatch_main_q __attribute__((__weak__));
+#else
 DISPATCH_EXPORT struct dispatch_queue_s _dispatch_main_q;
+#endif
 
 /* The serial queue of the main thread. It runs inside dispatch_main, or inside
  * the program's own loop through the hooks of <dispatch/private.h>. */
@@ -62,7 +57,7 @@ DISPATCH_EXPORT struct dispatch_queue_attr_s _dispatch_queue_attr_concurrent;
 
 /* The queue accepts items, but runs none before dispatch_activate. */
 DISPATCH_EXPORT dispatch_queue_attr_t dispatch_queue_attr_make_initially_inactive(
-    dispatch_queue_attr_t attr);
+    dispatch_queue_attr_t _Nullable attr);
 
 #define DISPATCH_QUEUE_SERIAL_INACTIVE \
     dispatch_queue_attr_make_initially_inactive(DISPATCH_QUEUE_SERIAL)
@@ -72,7 +67,7 @@ DISPATCH_EXPORT dispatch_queue_attr_t dispatch_queue_attr_make_initially_inactiv
 /* `relative_priority` is from QOS_MIN_RELATIVE_PRIORITY to 0. If it or the class
  * is invalid, `attr` comes back unchanged. */
 DISPATCH_EXPORT dispatch_queue_attr_t dispatch_queue_attr_make_with_qos_class(
-    dispatch_queue_attr_t attr, dispatch_qos_class_t qos_class, int relative_priority);
+    dispatch_queue_attr_t _Nullable attr, dispatch_qos_class_t qos_class, int relative_priority);
 
 DISPATCH_ENUM(dispatch_autorelease_frequency, unsigned long,
     DISPATCH_AUTORELEASE_FREQUENCY_INHERIT = 0,
@@ -81,7 +76,7 @@ DISPATCH_ENUM(dispatch_autorelease_frequency, unsigned long,
 
 /* Has no effect: there are no autorelease pools here. */
 DISPATCH_EXPORT dispatch_queue_attr_t dispatch_queue_attr_make_with_autorelease_frequency(
-    dispatch_queue_attr_t attr, dispatch_autorelease_frequency_t frequency);
+    dispatch_queue_attr_t _Nullable attr, dispatch_autorelease_frequency_t frequency);
 
 #define DISPATCH_QUEUE_SERIAL_WITH_AUTORELEASE_POOL \
     dispatch_queue_attr_make_with_autorelease_frequency(DISPATCH_QUEUE_SERIAL, \
@@ -97,48 +92,49 @@ DISPATCH_EXPORT dispatch_queue_attr_t dispatch_queue_attr_make_with_autorelease_
 /* Items start in the order of submission, one at a time unless `attr` says
  * concurrent. There, what an item submits may start before older items. The
  * label is copied and may be NULL. */
-DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_queue_t dispatch_queue_create(const char *label,
-    dispatch_queue_attr_t attr);
+DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_queue_t dispatch_queue_create(
+    const char *_Nullable label, dispatch_queue_attr_t _Nullable attr);
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_queue_t dispatch_queue_create_with_target(
-    const char *label, dispatch_queue_attr_t attr, dispatch_queue_t target);
+    const char *_Nullable label, dispatch_queue_attr_t _Nullable attr,
+    dispatch_queue_t _Nullable target);
 
 #define DISPATCH_CURRENT_QUEUE_LABEL NULL
 
 /* Never NULL. The text lasts as long as the queue. */
-DISPATCH_EXPORT const char *dispatch_queue_get_label(dispatch_queue_t queue);
+DISPATCH_EXPORT const char *dispatch_queue_get_label(dispatch_queue_t _Nullable queue);
 
-/* The class that the queue was created with. `relative_priority` may be NULL. */
+/* The class that the queue was given, or else that of its global target. */
 DISPATCH_EXPORT dispatch_qos_class_t dispatch_queue_get_qos_class(dispatch_queue_t queue,
-    int *relative_priority);
+    int *_Nullable relative_priority);
 
 /* Submitting work */
 
 /* Queues the item and returns. */
-DISPATCH_EXPORT void dispatch_async_f(dispatch_queue_t queue, void *context,
+DISPATCH_EXPORT void dispatch_async_f(dispatch_queue_t queue, void *_Nullable context,
     dispatch_function_t work);
 
 /* Waits for the item's turn and runs it on the calling thread, or on the main
  * thread if it belongs to the main queue. Waiting for a turn that the caller
  * itself holds up ends the program. */
-DISPATCH_EXPORT void dispatch_sync_f(dispatch_queue_t queue, void *context,
+DISPATCH_EXPORT void dispatch_sync_f(dispatch_queue_t queue, void *_Nullable context,
     dispatch_function_t work);
 
 /* As dispatch_sync_f, with no promise about the thread. */
-DISPATCH_EXPORT void dispatch_async_and_wait_f(dispatch_queue_t queue, void *context,
+DISPATCH_EXPORT void dispatch_async_and_wait_f(dispatch_queue_t queue, void *_Nullable context,
     dispatch_function_t work);
 
 /* On a private concurrent queue a barrier runs alone, after all earlier items
  * and before all later ones. Elsewhere it is an ordinary item. */
-DISPATCH_EXPORT void dispatch_barrier_async_f(dispatch_queue_t queue, void *context,
+DISPATCH_EXPORT void dispatch_barrier_async_f(dispatch_queue_t queue, void *_Nullable context,
     dispatch_function_t work);
-DISPATCH_EXPORT void dispatch_barrier_sync_f(dispatch_queue_t queue, void *context,
+DISPATCH_EXPORT void dispatch_barrier_sync_f(dispatch_queue_t queue, void *_Nullable context,
     dispatch_function_t work);
-DISPATCH_EXPORT void dispatch_barrier_async_and_wait_f(dispatch_queue_t queue, void *context,
-    dispatch_function_t work);
+DISPATCH_EXPORT void dispatch_barrier_async_and_wait_f(dispatch_queue_t queue,
+    void *_Nullable context, dispatch_function_t work);
 
 /* Queues the item once `when` has come. */
-DISPATCH_EXPORT void dispatch_after_f(dispatch_time_t when, dispatch_queue_t queue, void *context,
-    dispatch_function_t work);
+DISPATCH_EXPORT void dispatch_after_f(dispatch_time_t when, dispatch_queue_t queue,
+    void *_Nullable context, dispatch_function_t work);
 
 /* As the queue of an apply: the global queue that suits the caller. */
 #define DISPATCH_APPLY_AUTO ((dispatch_queue_t)0)
@@ -146,8 +142,8 @@ DISPATCH_EXPORT void dispatch_after_f(dispatch_time_t when, dispatch_queue_t que
 
 /* Calls `work` for each index below `iterations`, in parallel as far as the
  * queue allows, and returns when all the calls have. */
-DISPATCH_EXPORT void dispatch_apply_f(size_t iterations, dispatch_queue_t queue, void *context,
-    void (*work)(void *context, size_t index));
+DISPATCH_EXPORT void dispatch_apply_f(size_t iterations, dispatch_queue_t _Nullable queue,
+    void *_Nullable context, void (*work)(void *_Nullable context, size_t index));
 
 #ifdef __BLOCKS__
 DISPATCH_EXPORT void dispatch_async(dispatch_queue_t queue, dispatch_block_t block);
@@ -162,7 +158,7 @@ DISPATCH_EXPORT void dispatch_barrier_async_and_wait(dispatch_queue_t queue,
     DISPATCH_NOESCAPE dispatch_block_t block);
 DISPATCH_EXPORT void dispatch_after(dispatch_time_t when, dispatch_queue_t queue,
     dispatch_block_t block);
-DISPATCH_EXPORT void dispatch_apply(size_t iterations, dispatch_queue_t queue,
+DISPATCH_EXPORT void dispatch_apply(size_t iterations, dispatch_queue_t _Nullable queue,
     DISPATCH_NOESCAPE void (^block)(size_t index));
 #endif
 
@@ -170,14 +166,15 @@ DISPATCH_EXPORT void dispatch_apply(size_t iterations, dispatch_queue_t queue,
 
 /* Stores `context` under the address `key`; NULL removes it. The destructor, if
  * any, gets the value when that is replaced or the queue is gone. */
-DISPATCH_EXPORT void dispatch_queue_set_specific(dispatch_queue_t queue, const void *key,
-    void *context, dispatch_function_t destructor);
+DISPATCH_EXPORT void dispatch_queue_set_specific(dispatch_queue_t queue, const void *_Nullable key,
+    void *_Nullable context, dispatch_function_t _Nullable destructor);
 
 /* The value on this very queue, or NULL. */
-DISPATCH_EXPORT void *dispatch_queue_get_specific(dispatch_queue_t queue, const void *key);
+DISPATCH_EXPORT void *_Nullable dispatch_queue_get_specific(dispatch_queue_t queue,
+    const void *_Nullable key);
 
 /* The value on the current queue or the nearest of its targets, or NULL. */
-DISPATCH_EXPORT void *dispatch_get_specific(const void *key);
+DISPATCH_EXPORT void *_Nullable dispatch_get_specific(const void *_Nullable key);
 
 /* The queue of the running item. Meant for debugging; prefer the calls below. */
 DISPATCH_EXPORT dispatch_queue_t dispatch_get_current_queue(void);
@@ -197,5 +194,7 @@ DISPATCH_EXPORT void dispatch_assert_queue_not(dispatch_queue_t queue);
 #define dispatch_assert_queue_barrier_debug(queue) dispatch_assert_queue_barrier(queue)
 #define dispatch_assert_queue_not_debug(queue) dispatch_assert_queue_not(queue)
 #endif
+
+DISPATCH_ASSUME_NONNULL_END
 
 #endif

@@ -5,6 +5,8 @@
 #include <dispatch/object.h>
 #include <dispatch/time.h>
 
+DISPATCH_ASSUME_NONNULL_BEGIN
+
 DISPATCH_DECL(dispatch_semaphore);
 
 /* NULL if `value` is negative. */
@@ -16,5 +18,7 @@ DISPATCH_EXPORT intptr_t dispatch_semaphore_wait(dispatch_semaphore_t semaphore,
 
 /* Adds one. Non-zero if that woke a waiter. */
 DISPATCH_EXPORT intptr_t dispatch_semaphore_signal(dispatch_semaphore_t semaphore);
+
+DISPATCH_ASSUME_NONNULL_END
 
 #endif

@@ -5,6 +5,8 @@
 #include <dispatch/object.h>
 #include <dispatch/time.h>
 
+DISPATCH_ASSUME_NONNULL_BEGIN
+
 DISPATCH_DECL(dispatch_source);
 
 /* Types. The handle and the mask are 0 unless a type says what they are. "Data"
@@ -27,8 +29,8 @@ DISPATCH_EXPORT const struct dispatch_source_type_s _dispatch_source_type_data_r
 DISPATCH_EXPORT const struct dispatch_source_type_s _dispatch_source_type_read;
 DISPATCH_EXPORT const struct dispatch_source_type_s _dispatch_source_type_write;
 
-/* Handle: a signal number. Data: how often it came. The signal keeps its usual
- * effect, so ignore one that would end the program. */
+/* Handle: a signal number. Data: how often it came. Until the source is cancelled,
+ * the signal does not end the process. Handlers, stop signals and faults are as usual. */
 #define DISPATCH_SOURCE_TYPE_SIGNAL (&_dispatch_source_type_signal)
 DISPATCH_EXPORT const struct dispatch_source_type_s _dispatch_source_type_signal;
 
@@ -80,25 +82,26 @@ typedef unsigned long dispatch_source_mach_send_flags_t;
  * `queue`, or on the default global queue for NULL, and never two at a time.
  * NULL if the handle or the mask does not suit the type. */
 DISPATCH_EXPORT DISPATCH_WARN_RESULT dispatch_source_t dispatch_source_create(
-    dispatch_source_type_t type, uintptr_t handle, uintptr_t mask, dispatch_queue_t queue);
+    dispatch_source_type_t _Nullable type, uintptr_t handle, uintptr_t mask,
+    dispatch_queue_t _Nullable queue);
 
 /* Handlers get the source's context, and NULL removes one. The registration
  * handler runs first, once events are being watched for. The cancel handler runs
  * last, once the handle is safe to close. */
 DISPATCH_EXPORT void dispatch_source_set_registration_handler_f(dispatch_source_t source,
-    dispatch_function_t handler);
+    dispatch_function_t _Nullable handler);
 DISPATCH_EXPORT void dispatch_source_set_event_handler_f(dispatch_source_t source,
-    dispatch_function_t handler);
+    dispatch_function_t _Nullable handler);
 DISPATCH_EXPORT void dispatch_source_set_cancel_handler_f(dispatch_source_t source,
-    dispatch_function_t handler);
+    dispatch_function_t _Nullable handler);
 
 #ifdef __BLOCKS__
 DISPATCH_EXPORT void dispatch_source_set_registration_handler(dispatch_source_t source,
-    dispatch_block_t handler);
+    dispatch_block_t _Nullable handler);
 DISPATCH_EXPORT void dispatch_source_set_event_handler(dispatch_source_t source,
-    dispatch_block_t handler);
+    dispatch_block_t _Nullable handler);
 DISPATCH_EXPORT void dispatch_source_set_cancel_handler(dispatch_source_t source,
-    dispatch_block_t handler);
+    dispatch_block_t _Nullable handler);
 #endif
 
 /* Stops further events, without waiting for a handler that is running. The
@@ -124,5 +127,7 @@ DISPATCH_EXPORT void dispatch_source_merge_data(dispatch_source_t source, uintpt
  * that have not been delivered are dropped. */
 DISPATCH_EXPORT void dispatch_source_set_timer(dispatch_source_t source, dispatch_time_t start,
     uint64_t interval, uint64_t leeway);
+
+DISPATCH_ASSUME_NONNULL_END
 
 #endif

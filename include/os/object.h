@@ -16,6 +16,18 @@
 #define OS_OBJECT_CONSUMED
 #define OS_OBJECT_BRIDGE
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* dispatch_retain and dispatch_release, for any handle. The first returns its argument. */
+void *os_retain(void *object);
+void os_release(void *object);
+
+#ifdef __cplusplus
+}
+#endif
+
 /* Darwin's notes on OS versions, which mean nothing on Linux. */
 #ifndef API_AVAILABLE
 #define API_AVAILABLE(...)

@@ -12,6 +12,13 @@ add_executable(c_app app.c)
 target_include_directories(c_app PRIVATE ${KQUEUE_INCLUDE_DIR})
 target_link_libraries(c_app PRIVATE dispatch)
 
+add_executable(blocks_app blocks.c)
+target_compile_options(blocks_app PRIVATE -fblocks)
+target_link_libraries(blocks_app PRIVATE dispatch)
+
+add_executable(darwin_app darwin.c)
+target_link_libraries(darwin_app PRIVATE dispatch dispatch_darwin)
+
 add_executable(cxx_app app.cpp)
 target_link_libraries(cxx_app PRIVATE dispatch)
 

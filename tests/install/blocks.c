@@ -1,10 +1,12 @@
-/* A user's program with blocks. It never calls the Blocks runtime itself, so the
- * library has to find one that the linker had little reason to keep. */
+/* A user's program with blocks, which links no Blocks runtime. */
+#include <Block.h>
 #include <dispatch/dispatch.h>
 #include <stdio.h>
 
 static void print_later(dispatch_queue_t queue, int number) {
-    dispatch_async(queue, ^{ printf("block: %d\n", number); });
+    dispatch_block_t print = Block_copy(^{ printf("block: %d\n", number); });
+    dispatch_async(queue, print);
+    Block_release(print);
 }
 
 int main(void) {

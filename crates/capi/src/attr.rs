@@ -81,7 +81,7 @@ extern "C" fn dispatch_queue_attr_make_with_qos_class(
     class: c_uint,
     relative_priority: c_int,
 ) -> Arg {
-    if !qos::is_valid(class, relative_priority) {
+    if qos::parse(class, relative_priority).is_none() {
         return attr;
     }
     let bits = (class as usize) << Attr::CLASS_SHIFT

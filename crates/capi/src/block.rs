@@ -2,10 +2,11 @@
 
 use std::ffi::{c_int, c_uint, c_ulong};
 
+use trainshed::Qos;
 use trainshed::raw::{Access, WorkItem};
 use trainshed_linux::report;
 
-use crate::blocks_runtime::{Block, BlockRef, Literal};
+use crate::blocks::{Block, BlockRef, Literal};
 use crate::handle::Arg;
 use crate::qos;
 use crate::time::Time;
@@ -20,6 +21,7 @@ struct BlockObject {
     /// Boxed, because a block's captures are moved by the runtime.
     item: Box<WorkItem>,
     is_barrier: bool,
+    qos: Option<Qos>,
 }
 
 impl BlockObject {
@@ -96,15 +98,27 @@ impl Work for BlockWork {
             _ => wanted,
         }
     }
+
+    #[inline]
+    fn class(self) -> Option<Qos> {
+        // SAFETY: guaranteed by the caller of `new`.
+        unsafe { BlockObject::of(self.0) }?.qos
+    }
 }
 
-unsafe fn create(call: &str, flags: c_ulong, block: Option<BlockRef>) -> Option<BlockRef> {
+unsafe fn create(
+    call: &str,
+    flags: c_ulong,
+    qos: Option<Qos>,
+    block: Option<BlockRef>,
+) -> Option<BlockRef> {
     (flags & !KNOWN_FLAGS == 0).then(|| {
         let object = BlockObject {
             // SAFETY: the caller's block is alive.
             body: unsafe { required(call, "block", block).to_owned() },
             item: Box::default(),
             is_barrier: flags & BARRIER != 0,
+            qos,
         };
         Literal::create(BlockObject::CODE, object).into_raw()
     })
@@ -116,7 +130,7 @@ unsafe extern "C" fn dispatch_block_create(
     block: Option<BlockRef>,
 ) -> Option<BlockRef> {
     // SAFETY: the caller's block is alive.
-    unsafe { create("dispatch_block_create", flags, block) }
+    unsafe { create("dispatch_block_create", flags, None, block) }
 }
 
 #[unsafe(no_mangle)]
@@ -126,11 +140,9 @@ unsafe extern "C" fn dispatch_block_create_with_qos_class(
     relative_priority: c_int,
     block: Option<BlockRef>,
 ) -> Option<BlockRef> {
-    if !qos::is_valid(class, relative_priority) {
-        return None;
-    }
+    let (qos, _) = qos::parse(class, relative_priority)?;
     // SAFETY: the caller's block is alive.
-    unsafe { create("dispatch_block_create_with_qos_class", flags, block) }
+    unsafe { create("dispatch_block_create_with_qos_class", flags, qos, block) }
 }
 
 #[unsafe(no_mangle)]

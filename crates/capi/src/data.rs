@@ -6,7 +6,7 @@ use std::{ptr, slice};
 use trainshed::raw::Context;
 use trainshed::{Data, Queue};
 
-use crate::blocks_runtime::{BlockRef, Marker};
+use crate::blocks::{BlockRef, Marker};
 use crate::callout;
 use crate::handle::Arg;
 use crate::work::{Function, required};

@@ -10,6 +10,7 @@ use trainshed::{Data, Group, Qos, Queue, Semaphore};
 use trainshed_linux::report;
 
 use crate::attr::Attr;
+use crate::layout::_dispatch_main_q;
 
 /// An exported variable that stands for something by its address alone. A program may be given a
 /// copy of it at link time, so it holds no state. It is zero, which tells it from an object.
@@ -27,8 +28,6 @@ impl Token {
     }
 }
 
-#[unsafe(no_mangle)]
-static _dispatch_main_q: Token = Token::new();
 #[unsafe(no_mangle)]
 static _dispatch_data_empty: Token = Token::new();
 

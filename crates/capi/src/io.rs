@@ -13,7 +13,7 @@ use libc::{mode_t, off_t};
 use trainshed::raw::{self, Addressing, Context, Location, RawChannel};
 use trainshed::{Data, Progress};
 
-use crate::blocks_runtime::{Block, BlockRef};
+use crate::blocks::{Block, BlockRef};
 use crate::callout;
 use crate::handle::Arg;
 use crate::work::{Work, export_both_forms, required};

@@ -4,16 +4,21 @@
 //! handles are alive, pointers are valid, and callbacks may be called as the header says.
 
 mod attr;
+mod benchmark;
 mod block;
-mod blocks_runtime;
+mod blocks;
 mod callout;
+mod darwin;
 mod data;
 mod debug;
 mod event;
 mod extensions;
 mod group;
 mod handle;
+mod init;
+mod interval;
 mod io;
+mod layout;
 mod object;
 mod once;
 mod private;
@@ -27,3 +32,4 @@ mod thread;
 mod time;
 mod timespec;
 mod work;
+mod workloop;

@@ -1,10 +1,14 @@
 //! `<dispatch/object.h>`.
 
-use trainshed::Queue;
-use trainshed::raw::{self, Context, Destructor, Extras, Object};
+use std::ffi::{c_int, c_uint};
+
+use trainshed::raw::{self, Context, Destructor, Extras, Object, Request};
+use trainshed::{Qos, Queue};
+use trainshed_linux::report;
 
 use crate::callout;
 use crate::handle::{Any, Arg, with_object};
+use crate::qos;
 use crate::work::Function;
 
 /// # Safety
@@ -42,6 +46,19 @@ unsafe extern "C" fn dispatch_release(object: Arg) {
         let object = object.any("dispatch_release");
         with_object!(object, |object| raw::release(object), ());
     }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn os_retain(object: Arg) -> Arg {
+    // SAFETY: the caller's handle is alive.
+    unsafe { dispatch_retain(object) };
+    object
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn os_release(object: Arg) {
+    // SAFETY: the caller's handle is alive, and the caller gives up a reference.
+    unsafe { dispatch_release(object) }
 }
 
 #[unsafe(no_mangle)]
@@ -84,6 +101,44 @@ unsafe extern "C" fn dispatch_set_target_queue(object: Arg, target: Arg) {
             }),
         }
     }
+}
+
+/// # Safety
+/// `object` is alive.
+unsafe fn request_class(
+    call: &str,
+    object: Arg,
+    class: c_uint,
+    relative_priority: c_int,
+    request: fn(Qos) -> Request,
+) {
+    let Some((qos, relative_priority)) = qos::parse(class, relative_priority) else {
+        report::fatal(format_args!(
+            "{call}: class {class:#x} with relative priority {relative_priority} is not valid"
+        ))
+    };
+    // SAFETY: guaranteed by the caller.
+    match unsafe { object.any(call) } {
+        Any::Queue(queue) => {
+            queue.request_class(call, qos.map(request), qos.map_or(0, |_| relative_priority))
+        }
+        Any::Source(source) => source.request_class(call, qos.map(request)),
+        _ => report::fatal(format_args!("{call}: {:p} is no queue or source", object.0)),
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_set_qos_class(object: Arg, class: c_uint, relative: c_int) {
+    const CALL: &str = "dispatch_set_qos_class";
+    // SAFETY: the caller's handle is alive.
+    unsafe { request_class(CALL, object, class, relative, Request::Exactly) }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_set_qos_class_floor(object: Arg, class: c_uint, relative: c_int) {
+    const CALL: &str = "dispatch_set_qos_class_floor";
+    // SAFETY: the caller's handle is alive.
+    unsafe { request_class(CALL, object, class, relative, Request::AtLeast) }
 }
 
 #[unsafe(no_mangle)]

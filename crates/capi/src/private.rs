@@ -6,6 +6,7 @@ use std::os::fd::{AsFd, AsRawFd};
 
 use trainshed::MainLoop;
 use trainshed::raw::RawSource;
+use trainshed_linux::cpus;
 
 use crate::handle::Arg;
 
@@ -27,8 +28,12 @@ extern "C" fn _dispatch_main_queue_callback_4CF(_message: *mut c_void) {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn dispatch_queue_set_width(queue: Arg, width: c_long) {
-    // Each negative value names a way to count the CPUs.
-    let width = usize::try_from(width).unwrap_or_else(|_| trainshed::parallelism());
+    const PHYSICAL_CPUS: c_long = -2;
+    const LOGICAL_CPUS: c_long = -3;
+    let width = match width {
+        PHYSICAL_CPUS | LOGICAL_CPUS => cpus::online(),
+        _ => usize::try_from(width).unwrap_or_else(|_| trainshed::parallelism()),
+    };
     // SAFETY: the caller's handle is alive.
     let queue = unsafe { queue.queue("dispatch_queue_set_width") };
     queue.set_width(NonZeroUsize::new(width).unwrap_or(NonZeroUsize::MIN));

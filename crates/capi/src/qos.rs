@@ -42,7 +42,10 @@ pub(crate) fn from_identifier(identifier: isize) -> Option<Qos> {
     }
 }
 
-pub(crate) fn is_valid(class: c_uint, relative_priority: c_int) -> bool {
-    (class == UNSPECIFIED || from_class(class).is_some())
-        && (LEAST_RELATIVE_PRIORITY..=0).contains(&relative_priority)
+/// A class, which may be unspecified, and its relative priority, if both are valid.
+pub(crate) fn parse(class: c_uint, relative_priority: c_int) -> Option<(Option<Qos>, i8)> {
+    let qos = from_class(class);
+    let is_valid = (class == UNSPECIFIED || qos.is_some())
+        && (LEAST_RELATIVE_PRIORITY..=0).contains(&relative_priority);
+    is_valid.then_some((qos, relative_priority as i8))
 }

@@ -28,18 +28,24 @@ extern "C" fn dispatch_main() -> ! {
     MainLoop::run()
 }
 
+/// # Safety
+/// `label` is null, or a string that outlives the result.
+#[inline]
+pub(crate) unsafe fn label_of<'a>(label: *const c_char) -> &'a [u8] {
+    // SAFETY: guaranteed by the caller.
+    let label = (!label.is_null()).then(|| unsafe { CStr::from_ptr(label) });
+    label.unwrap_or_default().to_bytes()
+}
+
 #[inline]
 unsafe fn create(call: &str, label: *const c_char, attr: Arg, target: Arg) -> Arg {
     // SAFETY: the caller's label is null or a string, and its target is null or alive.
-    let (label, target) = unsafe {
-        let label = (!label.is_null()).then(|| CStr::from_ptr(label));
-        (label.unwrap_or_default(), target.optional_queue(call))
-    };
+    let (label, target) = unsafe { (label_of(label), target.optional_queue(call)) };
     let mut builder = Attr::unpack(call, attr).builder();
     if let Some(target) = target {
         builder = builder.target(&target);
     }
-    Arg::owning(builder.build(label.to_bytes()))
+    Arg::owning(builder.build(label))
 }
 
 #[unsafe(no_mangle)]

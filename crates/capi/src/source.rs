@@ -6,8 +6,9 @@ use std::time::Duration;
 use trainshed::raw::{Handler, Occasion, RawSource, Watch};
 use trainshed::{Merge, Pressure, Schedule, VnodeNotes};
 
-use crate::blocks_runtime::BlockRef;
+use crate::blocks::BlockRef;
 use crate::handle::{Arg, Token};
+use crate::interval::{self, _dispatch_source_type_interval};
 use crate::time::Time;
 use crate::work::Function;
 
@@ -86,7 +87,10 @@ unsafe extern "C" fn dispatch_source_create(
 ) -> Arg {
     // SAFETY: the caller's handle is null or alive.
     let queue = unsafe { queue.queue_or_default("dispatch_source_create") };
-    let create = |mask| Some(RawSource::new(watch(kind, handle, mask)?, mask, &queue));
+    let create = |mask| match ptr::eq(kind, &_dispatch_source_type_interval) {
+        true => interval::create(handle, mask, &queue),
+        false => Some(RawSource::new(watch(kind, handle, mask)?, mask, &queue)),
+    };
     let source = u32::try_from(mask).ok().and_then(create);
     source.map_or(Arg::NULL, Arg::owning)
 }
@@ -124,6 +128,33 @@ export_handler_setters! {
 }
 
 #[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_source_set_mandatory_cancel_handler(
+    source: Arg,
+    block: Option<BlockRef>,
+) {
+    const CALL: &str = "dispatch_source_set_mandatory_cancel_handler";
+    // SAFETY: the caller's handle and block are alive.
+    unsafe {
+        source.get::<RawSource>(CALL).require_cancellation(CALL);
+        dispatch_source_set_cancel_handler(source, block);
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn dispatch_source_set_mandatory_cancel_handler_f(
+    source: Arg,
+    function: Option<Function>,
+) {
+    const CALL: &str = "dispatch_source_set_mandatory_cancel_handler_f";
+    // SAFETY: the caller's handle is alive, and its function takes the source's context.
+    unsafe {
+        let source = source.get::<RawSource>(CALL);
+        source.require_cancellation(CALL);
+        source.set_function(Occasion::Cancellation, function);
+    }
+}
+
+#[unsafe(no_mangle)]
 unsafe extern "C" fn dispatch_source_cancel(source: Arg) {
     // SAFETY: the caller's handle is alive.
     unsafe { source.get::<RawSource>("dispatch_source_cancel") }.cancel();
@@ -139,21 +170,27 @@ unsafe extern "C" fn dispatch_source_testcancel(source: Arg) -> isize {
 #[unsafe(no_mangle)]
 unsafe extern "C" fn dispatch_source_get_handle(source: Arg) -> usize {
     // SAFETY: the caller's handle is alive.
-    match unsafe { source.get::<RawSource>("dispatch_source_get_handle") }.watch() {
+    let source = unsafe { source.get::<RawSource>("dispatch_source_get_handle") };
+    match source.watch() {
         Watch::Read(number)
         | Watch::Write(number)
         | Watch::Urgent(number)
         | Watch::Signal(number)
         | Watch::Vnode(number, _) => number as usize,
         Watch::Process(pid) => pid as usize,
-        Watch::Data(_) | Watch::Timer | Watch::MemoryPressure(_) => 0,
+        Watch::Timer => source.interval(),
+        Watch::Data(_) | Watch::MemoryPressure(_) => 0,
     }
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn dispatch_source_get_mask(source: Arg) -> usize {
     // SAFETY: the caller's handle is alive.
-    unsafe { source.get::<RawSource>("dispatch_source_get_mask") }.mask() as usize
+    let source = unsafe { source.get::<RawSource>("dispatch_source_get_mask") };
+    match interval::is_interval(&source) {
+        true => interval::mask(&source) as usize,
+        false => source.mask() as usize,
+    }
 }
 
 #[unsafe(no_mangle)]
@@ -180,6 +217,11 @@ unsafe extern "C" fn dispatch_source_set_timer(
     interval: u64,
     leeway: u64,
 ) {
+    // SAFETY: the caller's handle is alive.
+    let source = unsafe { source.get::<RawSource>("dispatch_source_set_timer") };
+    if interval::is_interval(&source) {
+        return interval::set_timer(&source, start, interval, leeway);
+    }
     let schedule = start.deadline().map(|start| {
         let once = Schedule::at(start).leeway(Duration::from_nanos(leeway));
         if interval < i64::MAX.cast_unsigned() {
@@ -188,6 +230,5 @@ unsafe extern "C" fn dispatch_source_set_timer(
             once
         }
     });
-    // SAFETY: the caller's handle is alive.
-    unsafe { source.get::<RawSource>("dispatch_source_set_timer") }.set_timer(schedule);
+    source.set_timer(schedule);
 }

@@ -3,7 +3,7 @@
 use trainshed::Queue;
 use trainshed::raw::{self, Access, Context};
 
-use crate::blocks_runtime::BlockRef;
+use crate::blocks::BlockRef;
 use crate::callout::{self, Indexed};
 use crate::handle::Arg;
 use crate::thread;
@@ -29,7 +29,10 @@ export_both_forms! {
 
 #[inline(always)]
 fn spawn(queue: &Queue, access: Access, work: impl Work) {
-    queue.spawn_as(work.access(access), work.keep());
+    match work.class().filter(|_| queue.is_workloop()) {
+        Some(qos) => queue.spawn_ranked(qos, work.keep()),
+        None => queue.spawn_as(work.access(access), work.keep()),
+    }
 }
 
 #[inline(always)]

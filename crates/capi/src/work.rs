@@ -1,25 +1,13 @@
 //! The two forms of a work item, a function with its context and a block, behind one interface.
 
-use trainshed::raw::{Access, Context, RawSource};
-use trainshed_linux::{report, signal};
+use trainshed::Qos;
+use trainshed::raw::{Access, Context};
+use trainshed_linux::report;
 
 use crate::callout;
 
 /// `dispatch_function_t`.
 pub(crate) type Function = unsafe extern "C" fn(Context);
-
-/// Tells the Rust crates that they serve a C program. The priority puts this before the constructors
-/// of a program that links the library statically.
-#[used]
-#[unsafe(link_section = ".init_array.00100")]
-static AT_LOAD: extern "C" fn() = {
-    extern "C" fn at_load() {
-        signal::mask_workers();
-        // SAFETY: `call` does nothing but call the function.
-        unsafe { RawSource::call_functions_through(callout::call) };
-    }
-    at_load
-};
 
 /// A work item as it was passed, which is valid for the duration of the call.
 pub(crate) trait Work: Copy + Send + Sync {
@@ -32,6 +20,11 @@ pub(crate) trait Work: Copy + Send + Sync {
     /// How the item runs when it is submitted with `wanted`.
     fn access(self, wanted: Access) -> Access {
         wanted
+    }
+
+    /// The item's own class, by which a workloop orders it.
+    fn class(self) -> Option<Qos> {
+        None
     }
 }
 
@@ -82,7 +75,7 @@ macro_rules! export_both_forms {
         #[unsafe(no_mangle)]
         unsafe extern "C" fn $with_block(
             $($arg: $type,)*
-            block: Option<$crate::blocks_runtime::BlockRef>,
+            block: Option<$crate::blocks::BlockRef>,
         ) {
             let $call = stringify!($with_block);
             // SAFETY: the caller keeps the rules of the C API.

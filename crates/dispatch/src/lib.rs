@@ -74,6 +74,8 @@ mod guide {}
 #[doc(hidden)]
 pub mod raw {
     pub use crate::c::once::once;
+    pub use crate::c::thread_class::{note_first_thread, set_thread_class, thread_class};
+    pub use crate::c::unfair_lock::UnfairLock;
     pub use crate::c::work_item::WorkItem;
     pub use crate::io::{Addressing, Location, RawChannel, read_once, write_once};
     pub use crate::object::{Context, Destructor, Extras, Handle, Object, misuse, release, retain};

@@ -7,6 +7,7 @@ use crate::sync::atomic::AtomicU32;
 
 /// An atomic word with the kernel's wait and wake operations.
 #[derive(Debug, Default)]
+#[repr(transparent)]
 pub struct Futex {
     word: AtomicU32,
 }

@@ -31,7 +31,6 @@ impl Language {
 #[derive(Clone)]
 pub struct Compiler {
     words: Vec<String>,
-    blocks: bool,
 }
 
 impl Compiler {
@@ -51,7 +50,7 @@ impl Compiler {
         } else if words.is_empty() {
             words.push(system.into());
         }
-        Self { words, blocks }
+        Self { words }
     }
 
     /// Adds flags.
@@ -85,7 +84,6 @@ impl Compiler {
         // The older kind of rpath wins over LD_LIBRARY_PATH, so this tree's library is what runs.
         command.args(["-Wl,--disable-new-dtags", "-Xlinker", "-rpath", "-Xlinker"]);
         command.arg(&libdir).arg(format!("-l{}", api.library()));
-        command.args(self.blocks.then_some("-lBlocksRuntime"));
         command.args(["-pthread", "-lm"]);
         command
     }

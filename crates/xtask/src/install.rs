@@ -4,13 +4,16 @@ use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::man;
+use crate::aliases::{self, OLD_SONAMES};
 use crate::tree::Tree;
 use crate::workspace::{self, VERSION, files_below, read};
+use crate::{man, symbols};
 
 /// The file name of the shared library, which is also its soname.
 pub const SHARED: &str = "libtrainshed.so.0";
 const STATIC: &str = "libtrainshed.a";
+/// The directory, below a prefix, of the headers that a program from macOS may opt into.
+pub const DARWIN_HEADERS: &str = "include/darwin";
 
 /// One of the three libraries that Trainshed stands in for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,23 +76,51 @@ pub fn install(options: &Options) -> Result<()> {
             "with --destdir or an absolute --libdir, --prefix must be absolute and have no `..`"
         );
     }
-    let tree = contents(&std::path::absolute(&options.prefix)?, &options.libdir)?;
+    let prefix = std::path::absolute(&options.prefix)?;
+    let mut tree = contents_with_aliases(&prefix, &options.libdir)?;
+    offer_module_map(&mut tree, &prefix);
     tree.write(options.destdir.as_deref().unwrap_or(Path::new("/")))
 }
 
 /// Brings a private installation in the target directory up to date, and returns its prefix.
 pub fn stage() -> Result<PathBuf> {
     let prefix = workspace::target_dir()?.join("xtask/prefix");
-    contents(Path::new(""), Path::new("lib"))?.mirror(&prefix)?;
+    let mut tree = contents(Path::new(""), Path::new("lib"))?;
+    offer_module_map(&mut tree, Path::new(""));
+    tree.mirror(&prefix)?;
     Ok(prefix)
 }
 
-/// Builds the library, and gathers all that is installed. No file names its own location.
+/// Gives the module map the name by which clang finds it unasked, except in a directory that every
+/// compiler searches. There it would redefine the modules of a Swift toolchain, and break its builds.
+fn offer_module_map(tree: &mut Tree, prefix: &Path) {
+    let real = prefix.canonicalize().unwrap_or_else(|_| prefix.into());
+    let is_system = |path: &Path| ["/usr", "/usr/local"].map(Path::new).contains(&path);
+    if !is_system(prefix) && !is_system(&real) {
+        tree.link(
+            prefix.join("include/dispatch/module.modulemap"),
+            "dispatch.modulemap",
+        );
+    }
+}
+
+/// [`contents`], and what a directory needs that the loader knows only through `ldconfig`.
+pub fn contents_with_aliases(prefix: &Path, libdir: &Path) -> Result<Tree> {
+    let mut tree = contents(prefix, libdir)?;
+    let libdir = prefix.join(libdir);
+    let library = tree.contents_of(&libdir.join(SHARED));
+    let library = library.context("no shared library")?.to_vec();
+    aliases::add(&mut tree, &libdir, &library, "cc")?;
+    Ok(tree)
+}
+
+/// Builds the library, and gathers what every installation has. No file names its own location.
 pub fn contents(prefix: &Path, libdir: &Path) -> Result<Tree> {
     let mut tree = Tree::default();
     let libdir = prefix.join(libdir);
     add_libraries(&mut tree, &libdir)?;
     add_build_files(&mut tree, prefix, &libdir)?;
+    add_swift_files(&mut tree, &libdir);
     add_manual(&mut tree, &prefix.join("share/man"))?;
 
     let root = workspace::root();
@@ -106,14 +137,16 @@ pub fn contents(prefix: &Path, libdir: &Path) -> Result<Tree> {
 fn add_libraries(tree: &mut Tree, libdir: &Path) -> Result<()> {
     let built = workspace::build_release(&["--package", "trainshed-capi"])?;
     for (name, extension) in [(SHARED, "so"), (STATIC, "a")] {
-        let library = read(&built.join(format!("libtrainshed_capi.{extension}")))?;
+        let mut library = read(&built.join(format!("libtrainshed_capi.{extension}")))?;
+        if name == STATIC {
+            symbols::weaken_blocks_runtime(&mut library)?;
+        }
         tree.file(libdir.join(name), library);
         for alias in Api::ALL.map(Api::library).iter().chain(&["trainshed"]) {
             tree.link(libdir.join(format!("lib{alias}.{extension}")), name);
         }
     }
-    // The sonames that existing programs ask the loader for.
-    for soname in ["libkqueue.so.0", "libpthread_workqueue.so.0"] {
+    for soname in OLD_SONAMES {
         tree.link(libdir.join(soname), SHARED);
     }
     Ok(())
@@ -136,6 +169,8 @@ fn add_build_files(tree: &mut Tree, prefix: &Path, libdir: &Path) -> Result<()> 
         let name = format!("lib{}.pc", api.library());
         tree.file(libdir.join("pkgconfig").join(name), text);
     }
+    let darwin = fill(include_str!("../templates/darwin.pc"));
+    tree.file(libdir.join("pkgconfig/trainshed-darwin.pc"), darwin);
     let cmake = libdir.join("cmake/dispatch");
     tree.file(
         cmake.join("dispatchConfig.cmake"),
@@ -146,6 +181,19 @@ fn add_build_files(tree: &mut Tree, prefix: &Path, libdir: &Path) -> Result<()> 
         fill(include_str!("../templates/dispatchConfigVersion.cmake")),
     );
     Ok(())
+}
+
+fn add_swift_files(tree: &mut Tree, libdir: &Path) {
+    let dir = libdir.join("trainshed");
+    tree.file(
+        dir.join("swift.cfg"),
+        include_str!("../templates/swift.cfg"),
+    );
+    tree.file(
+        dir.join("swift-static.cfg"),
+        include_str!("../templates/swift-static.cfg"),
+    );
+    tree.link(dir.join("libdispatch.a"), Path::new("..").join(STATIC));
 }
 
 fn add_manual(tree: &mut Tree, mandir: &Path) -> Result<()> {

@@ -39,7 +39,7 @@ pub fn package(formats: &[Format], output: &Path) -> Result<()> {
 
 fn tarball(scratch: &Path, output: &Path) -> Result<PathBuf> {
     let name = format!("trainshed-{VERSION}-{ARCH}-linux");
-    install::contents(Path::new(&name), Path::new("lib"))?.write(scratch)?;
+    install::contents_with_aliases(Path::new(&name), Path::new("lib"))?.write(scratch)?;
     let path = output.join(format!("{name}.tar.gz"));
     tree::replace(&path, |file| {
         let mut tar = command_of("tar --sort=name --owner=root:0 --group=root:0 -czf".split(' '));
@@ -56,7 +56,9 @@ fn deb(scratch: &Path, output: &Path) -> Result<PathBuf> {
     let architecture = host("DEB_HOST_ARCH")?;
     let libdir = Path::new("lib").join(host("DEB_HOST_MULTIARCH")?);
     let root = scratch.join("debian/trainshed");
-    let contents = install::contents(Path::new("usr"), &libdir)?;
+    let mut contents = install::contents(Path::new("usr"), &libdir)?;
+    // This path belongs to the package libblocksruntime-dev, whose header serves as well.
+    contents.remove(Path::new("usr/include/Block.h"));
     contents.write(&root)?;
 
     let mut metadata = Tree::default();

@@ -10,12 +10,12 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use crate::compile::{Compiler, Language};
-use crate::install::{self, Api};
+use crate::install::{self, Api, DARWIN_HEADERS};
 use crate::process::CommandExt;
 use crate::tree;
 use crate::workspace::{self, env_words};
 
-/// Every name leads to the one library, and this one's include path reaches all the headers.
+/// Every name leads to the one library, and this one's include path reaches all three APIs.
 const EVERYTHING: Api = Api::Kqueue;
 
 /// Builds `source` and becomes that program, so that signals and the exit status need no relay.
@@ -30,7 +30,8 @@ pub fn run(source: &Path, arguments: &[OsString]) -> Result<Infallible> {
             Language::Cxx => "CXXFLAGS",
         });
         let compiler = Compiler::new(language, blocks).flags(["-O2", "-g"]);
-        compiler.flags(flags)
+        let darwin = format!("-I{}", prefix.join(DARWIN_HEADERS).display());
+        compiler.flags(flags).flags([darwin])
     };
 
     // Preprocessing brings in headers and macros, and drops comments. If it fails, the file may be
@@ -47,7 +48,7 @@ pub fn run(source: &Path, arguments: &[OsString]) -> Result<Infallible> {
         link.args(env_words("LDFLAGS")).run()
     })
     .with_context(|| {
-        let needs = " (it uses blocks, which need clang and libblocksruntime-dev)";
+        let needs = " (it uses blocks, which need clang)";
         let needs = if blocks { needs } else { "" };
         format!("cannot build {}{needs}", source.display())
     })?;

@@ -35,6 +35,19 @@ impl Tree {
         entry.or_insert_with(|| Entry::Link(target.into()));
     }
 
+    /// The contents of the file at `path`, if there is one.
+    pub fn contents_of(&self, path: &Path) -> Option<&[u8]> {
+        match self.0.get(path)? {
+            Entry::File(bytes) => Some(bytes),
+            Entry::Link(_) => None,
+        }
+    }
+
+    /// Takes an entry out.
+    pub fn remove(&mut self, path: &Path) {
+        self.0.remove(path);
+    }
+
     /// The size of all the files.
     pub fn bytes(&self) -> usize {
         let size = |entry: &Entry| match entry {

@@ -1,4 +1,5 @@
-# Trainshed, for find_package(dispatch). Defines the targets `dispatch` and `dispatch_static`.
+# Trainshed, for find_package(dispatch). Defines the targets `dispatch` and `dispatch_static`, which
+# include a Blocks runtime, and `dispatch_darwin`, which adds <os/lock.h> and the QoS headers to either.
 
 if(TARGET dispatch)
   return()
@@ -20,6 +21,10 @@ set_target_properties(dispatch_static PROPERTIES
   IMPORTED_LOCATION "${_dispatch_libdir}/libtrainshed.a"
   INTERFACE_INCLUDE_DIRECTORIES "${_dispatch_prefix}/include"
   INTERFACE_LINK_LIBRARIES "pthread;dl;m;rt")
+
+add_library(dispatch_darwin INTERFACE IMPORTED)
+set_target_properties(dispatch_darwin PROPERTIES
+  INTERFACE_INCLUDE_DIRECTORIES "${_dispatch_prefix}/include/darwin")
 
 unset(_dispatch_here)
 unset(_dispatch_libdir)

@@ -8,7 +8,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use libtest_mimic::Trial;
 use xtask::compile::{Compiler, Language};
-use xtask::install::{Api, SHARED};
+use xtask::install::{Api, DARWIN_HEADERS, SHARED};
 use xtask::process::{CommandExt, command_of};
 use xtask::workspace::{create_dir, files_below};
 
@@ -30,6 +30,8 @@ pub(crate) fn trials() -> Vec<Trial> {
             declare_what_is_exported,
         ),
         trial("headers::link_from_cxx", link_from_cxx),
+        trial("headers::import_as_modules", import_as_modules),
+        trial("headers::say_what_may_be_null", say_what_may_be_null),
     ];
     for (name, compiler) in COMPILERS {
         for standard in ["c99", "c11", "c++11", "c++20"] {
@@ -48,8 +50,10 @@ fn headers() -> Result<Vec<String>> {
     let mut names = Vec::new();
     for path in files_below(&include)? {
         let name = path.strip_prefix(&include)?;
-        let name = name.strip_prefix("kqueue").unwrap_or(name);
-        names.push(name.display().to_string());
+        let opted_into = name.strip_prefix("kqueue").or(name.strip_prefix("darwin"));
+        if name.extension() == Some("h".as_ref()) {
+            names.push(opted_into.unwrap_or(name).display().to_string());
+        }
     }
     ensure!(names.iter().any(|name| name == "dispatch/dispatch.h"));
     Ok(names)
@@ -70,7 +74,7 @@ fn write_source(name: &str, text: &str) -> Result<PathBuf> {
 
 fn check_syntax(compiler: &[&str]) -> Result<Command> {
     let mut command = command_of(compiler);
-    for dir in Api::Kqueue.include_dirs() {
+    for dir in Api::Kqueue.include_dirs().iter().chain(&[DARWIN_HEADERS]) {
         command.arg("-I").arg(prefix()?.join(dir));
     }
     command.arg("-fsyntax-only");
@@ -106,6 +110,42 @@ fn refuse_mach_sources(name: &str, compiler: &[&str]) -> Result<()> {
             error
         );
     }
+    Ok(())
+}
+
+fn import_as_modules() -> Result<()> {
+    let cache = tempfile::tempdir()?;
+    for module in ["CDispatch", "Dispatch"] {
+        let text = format!(
+            "#pragma clang module import {module}\n\
+             void f(void) {{ dispatch_sync(dispatch_workloop_create(0), ^{{}}); }}\n"
+        );
+        check_syntax(CLANG_BLOCKS)?
+            .args(WARNINGS)
+            .arg("-fmodules")
+            .arg(format!("-fmodules-cache-path={}", cache.path().display()))
+            .arg(write_source(&format!("{module}.c"), &text)?)
+            .read()?;
+    }
+    Ok(())
+}
+
+fn say_what_may_be_null() -> Result<()> {
+    let compile = |name: &str, call: &str| {
+        let text = format!("#include <dispatch/dispatch.h>\nvoid f(void) {{ {call}; }}\n");
+        let source = write_source(name, &text)?;
+        check_syntax(CLANG_BLOCKS)?
+            .args(WARNINGS)
+            .arg(source)
+            .read()
+    };
+    compile(
+        "nullable.c",
+        "dispatch_release(dispatch_queue_create(NULL, NULL))",
+    )?;
+    let error = compile("nonnull.c", "dispatch_async(NULL, ^{})");
+    let error = error.err().context("NULL passed for a queue")?;
+    ensure!(error.to_string().contains("-Wnonnull"), error);
     Ok(())
 }
 
@@ -168,7 +208,8 @@ fn link_from_cxx() -> Result<()> {
     }
     let source = write_source("linkage.cpp", &(text + "}\n"))?;
     let program = source.with_extension("");
-    let compiler = Compiler::new(Language::Cxx, true);
+    let compiler = Compiler::new(Language::Cxx, true)
+        .flags([format!("-I{}", prefix()?.join(DARWIN_HEADERS).display())]);
     let mut link = compiler.link(prefix()?, Api::Kqueue, &[source], &program);
     link.read().map(drop)
 }

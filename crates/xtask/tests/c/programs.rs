@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow};
 use libtest_mimic::Trial;
 use xtask::compile::{Compiler, Language};
-use xtask::install::{self, Api};
+use xtask::install::{self, Api, DARWIN_HEADERS};
 use xtask::process::{CommandExt, command_of};
 use xtask::tree;
 use xtask::workspace::{self, env_or, env_words};
@@ -26,7 +26,7 @@ pub(crate) fn trials() -> Result<Vec<Trial>> {
         let Some((area, _)) = name.split_once('/') else {
             continue;
         };
-        if ["install", "subjects"].contains(&area) || Language::of(&source).is_none() {
+        if ["install", "subjects", "swift"].contains(&area) || Language::of(&source).is_none() {
             continue;
         }
         let api = Api::ALL.into_iter().find(|api| api.name() == area);
@@ -64,6 +64,7 @@ pub(crate) fn build(source: &Path, api: Api) -> Result<PathBuf> {
     let extra_flags = || env_words("TRAINSHED_TEST_CFLAGS");
     let compiler = Compiler::new(language, relative.to_string_lossy().contains("blocks"))
         .flags([standard, "-O1", "-g", "-Itests", "-Wl,--as-needed"])
+        .flags([format!("-I{}", prefix()?.join(DARWIN_HEADERS).display())])
         .flags(WARNINGS)
         .flags(no_pie.into_iter().flatten())
         .flags(sanitizer_of(relative).map_or_else(extra_flags, |flag| vec![flag]));

@@ -23,7 +23,7 @@ fn install(prefix: &Path, options: &[&str]) -> Result<()> {
         .map(drop)
 }
 
-fn installed() -> Result<(TempDir, Project)> {
+pub(crate) fn installed() -> Result<(TempDir, Project)> {
     let prefix = TempDir::new()?;
     install(prefix.path(), &[])?;
     let project = Project::new(&prefix.path().join("lib"))?;
@@ -66,6 +66,20 @@ fn destdir_and_libdir_place_the_files() -> Result<()> {
     assert_eq!(fs::read_dir(&dir)?.count(), 0, "written outside destdir");
     let libdir = destdir.path().join(libdir.strip_prefix("/")?);
     Project::new(&libdir)?.check_pkg_config(false)
+}
+
+/// swiftc searches those prefixes, and would find its toolchain's modules defined twice.
+#[test]
+fn the_module_map_is_not_found_unasked_in_a_system_prefix() -> Result<()> {
+    let destdir = TempDir::new()?;
+    for (prefix, is_found) in [("usr/local", false), ("opt/trainshed", true)] {
+        let option = format!("--destdir={}", destdir.path().display());
+        install(&Path::new("/").join(prefix), &[&option])?;
+        let headers = destdir.path().join(prefix).join("include/dispatch");
+        assert!(headers.join("dispatch.modulemap").exists());
+        assert_eq!(headers.join("module.modulemap").exists(), is_found);
+    }
+    Ok(())
 }
 
 #[test]

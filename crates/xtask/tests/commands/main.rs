@@ -3,6 +3,7 @@
 mod bench;
 mod crates;
 mod install;
+mod loading;
 mod outside;
 mod package;
 mod run;

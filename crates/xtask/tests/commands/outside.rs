@@ -11,9 +11,10 @@ use xtask::workspace;
 
 use crate::LIMIT;
 
-const C_OUTPUT: &str = "dispatch: 4950\nkqueue: event 7\nworkqueue: ran\n";
+pub(crate) const C_OUTPUT: &str = "dispatch: 4950\nkqueue: event 7\nworkqueue: ran\n";
 const CXX_OUTPUT: &str = "dispatch: abc\n";
-const BLOCKS_OUTPUT: &str = "block: 42\n";
+pub(crate) const BLOCKS_OUTPUT: &str = "block: 42\n";
+const DARWIN_OUTPUT: &str = "class: 0x11\n";
 
 /// A copy of the programs, and the library directory of the installation that they use.
 pub(crate) struct Project {
@@ -47,15 +48,11 @@ impl Project {
             ),
             ("c++ app.cpp", "libdispatch", CXX_OUTPUT),
             ("clang -fblocks blocks.c", "libdispatch", BLOCKS_OUTPUT),
+            ("cc darwin.c", "trainshed-darwin", DARWIN_OUTPUT),
         ] {
             let flags = format!("$(pkg-config {query} --cflags --libs {modules})");
-            let runtime = if build.contains("blocks") {
-                "-lBlocksRuntime"
-            } else {
-                ""
-            };
             self.shell(&format!(
-                "{build} -Wall -Wextra -Werror {link} -o app {flags} {runtime}"
+                "{build} -Wall -Wextra -Werror {link} -o app {flags}"
             ))?;
             let mut app = self.command(&["./app"]);
             if !statically {
@@ -71,11 +68,14 @@ impl Project {
         let mut configure = self.command(&["cmake", "-S", ".", "-B", "build"]);
         configure
             .env("CMAKE_PREFIX_PATH", prefix)
+            .env("CC", "clang")
             .read_within(LIMIT)?;
         self.shell("cmake --build build")?;
         assert_eq!(self.shell("build/c_app")?, C_OUTPUT);
         assert_eq!(self.shell("build/cxx_app")?, CXX_OUTPUT);
         assert_eq!(self.shell("build/static_app")?, CXX_OUTPUT);
+        assert_eq!(self.shell("build/darwin_app")?, DARWIN_OUTPUT);
+        assert_eq!(self.shell("build/blocks_app")?, BLOCKS_OUTPUT);
         let libdir = self.libdir.canonicalize()?.display().to_string();
         assert!(self.shell("ldd build/cxx_app")?.contains(&libdir));
         assert!(!self.shell("ldd build/static_app")?.contains("trainshed"));
@@ -92,7 +92,8 @@ impl Project {
         Ok(())
     }
 
-    fn shell(&self, script: &str) -> Result<String> {
+    /// Runs `script` among the sources, with the library directory in `$LIB`.
+    pub(crate) fn shell(&self, script: &str) -> Result<String> {
         self.command(&["sh", "-c", script]).read_within(LIMIT)
     }
 

@@ -5,12 +5,11 @@
 //! Once no candidate is left, because they have exited, the pool serves the queue.
 
 use std::cell::Cell;
-use std::ffi::c_void;
-use std::ptr;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use trainshed_linux::{fork, thread};
+use trainshed_linux::fork;
+use trainshed_linux::thread::{self, AtExit};
 
 use super::main;
 
@@ -22,6 +21,14 @@ const ROLE_MASK: u32 = FIRST | LOADER;
 
 /// The roles of the candidates, stamped with the fork generation that they belong to.
 static CANDIDATES: AtomicU32 = AtomicU32::new(FIRST);
+
+/// This runs when a candidate ends by itself, and not when the whole process does.
+static WITHDRAW: AtExit = AtExit::new(|| {
+    let role = role();
+    if update_candidates(|roles| roles & !role) == NO_ROLE {
+        main::leave_to_pool();
+    }
+});
 
 thread_local! {
     /// The thread's role once that is known, stamped in the same way.
@@ -65,7 +72,8 @@ fn role() -> u32 {
 fn take_role(role: u32) -> u32 {
     ROLE.set(Some(stamp(role)));
     if role != NO_ROLE {
-        withdraw_at_exit();
+        // It fails only if the process has used up its keys, and then the exit goes unnoticed.
+        let _ = WITHDRAW.arm();
     }
     role
 }
@@ -104,22 +112,4 @@ pub(super) fn claim() -> bool {
     let role = role();
     let keep_only_this = |roles| if roles & role == 0 { roles } else { role };
     is_current() || [role, NO_ROLE].contains(&update_candidates(keep_only_this))
-}
-
-/// A key's destructor runs when its thread calls `pthread_exit`. Unlike that of a `thread_local!`,
-/// it does not run when the process ends, and does run for the first thread.
-fn withdraw_at_exit() {
-    extern "C" fn withdraw(_: *mut c_void) {
-        let role = role();
-        if update_candidates(|roles| roles & !role) == NO_ROLE {
-            main::leave_to_pool();
-        }
-    }
-    let mut key = 0;
-    // SAFETY: the key is valid once it has been made, and its value only has to differ from null.
-    unsafe {
-        if libc::pthread_key_create(&mut key, Some(withdraw)) == 0 {
-            libc::pthread_setspecific(key, ptr::dangling());
-        }
-    }
 }

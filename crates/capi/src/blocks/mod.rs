@@ -1,7 +1,10 @@
 //! Blocks, by clang's Block ABI.
 //!
-//! Runtimes differ in how they count references, so copying and releasing is left to the one that
-//! the program links. The references to it are weak: a program without blocks needs none.
+//! Copying and releasing is left to the process's Blocks runtime. That is the library's [own],
+//! unless the program links [another](exports).
+
+mod exports;
+mod own;
 
 use std::ffi::{c_int, c_ulong, c_void};
 use std::mem::ManuallyDrop;
@@ -12,12 +15,13 @@ use trainshed_linux::{report, sanitizer};
 
 use crate::callout;
 
+pub(crate) use exports::find_other_runtime;
+
 const HAS_COPY_DISPOSE: c_int = 1 << 25;
 const IS_GLOBAL: c_int = 1 << 28;
 
-// Stable Rust cannot declare a weak symbol.
+// The linker or the loader fills this table in. Rust would bind the names to our own definitions.
 std::arch::global_asm!(
-    ".weak _Block_copy, _Block_release, _NSConcreteStackBlock",
     ".pushsection .data.rel.ro.trainshed_blocks_runtime, \"aw\"",
     ".balign 8",
     ".globl trainshed_blocks_runtime",
@@ -29,8 +33,8 @@ std::arch::global_asm!(
 
 #[repr(C)]
 struct Runtime {
-    copy: Option<unsafe extern "C" fn(BlockRef) -> Option<BlockRef>>,
-    release: Option<unsafe extern "C" fn(BlockRef)>,
+    copy: unsafe extern "C" fn(BlockRef) -> Option<BlockRef>,
+    release: unsafe extern "C" fn(BlockRef),
     stack_class: *const c_void,
 }
 
@@ -40,10 +44,8 @@ unsafe extern "C" {
 }
 
 #[cold]
-fn no_runtime() -> ! {
-    report::fatal(format_args!(
-        "a block has to be copied, and the program has no Blocks runtime: link -lBlocksRuntime"
-    ))
+fn out_of_memory() -> ! {
+    report::fatal(format_args!("out of memory for a block"))
 }
 
 /// The start of every block. Its captures follow.
@@ -51,7 +53,8 @@ fn no_runtime() -> ! {
 struct Header {
     class: *const c_void,
     flags: c_int,
-    reserved: c_int,
+    /// The compiler leaves this to the runtime. Ours counts references in it.
+    count: c_int,
     invoke: *const c_void,
     descriptor: *const Descriptor,
 }
@@ -60,7 +63,7 @@ struct Header {
 struct Descriptor {
     reserved: c_ulong,
     size: c_ulong,
-    copy: extern "C" fn(BlockRef, BlockRef),
+    copy: unsafe extern "C-unwind" fn(BlockRef, BlockRef),
     dispose: unsafe extern "C" fn(BlockRef),
 }
 
@@ -75,6 +78,10 @@ unsafe impl Send for BlockRef {}
 unsafe impl Sync for BlockRef {}
 
 impl BlockRef {
+    fn new(block: *mut c_void) -> Option<Self> {
+        NonNull::new(block.cast()).map(Self)
+    }
+
     pub(crate) fn as_ptr(self) -> *mut c_void {
         self.0.as_ptr().cast()
     }
@@ -100,8 +107,8 @@ impl BlockRef {
     #[inline]
     pub(crate) unsafe fn to_owned(self) -> Block {
         // SAFETY: guaranteed by the caller.
-        let copy = unsafe { RUNTIME.copy.unwrap_or_else(|| no_runtime())(self) };
-        Block(copy.unwrap_or_else(|| report::fatal(format_args!("out of memory for a block"))))
+        let copy = unsafe { (RUNTIME.copy)(self) };
+        Block(copy.unwrap_or_else(|| out_of_memory()))
     }
 }
 
@@ -124,8 +131,8 @@ impl Drop for Block {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: this is the reference that `to_owned` took.
-        let release = || unsafe { RUNTIME.release.unwrap_or_else(|| no_runtime())(self.0) };
-        // The sanitizer cannot see the runtime's count, which orders the uses before the freeing.
+        let release = || unsafe { (RUNTIME.release)(self.0) };
+        // The sanitizer cannot see another runtime's count, which orders the uses before the freeing.
         sanitizer::unchecked(release);
     }
 }
@@ -147,7 +154,7 @@ impl Marker {
         Self(Header {
             class: std::ptr::null(),
             flags: IS_GLOBAL,
-            reserved: 0,
+            count: 0,
             invoke: called as *const c_void,
             descriptor: Literal::<()>::DESCRIPTOR,
         })
@@ -176,7 +183,7 @@ impl<T> Literal<T> {
             header: Header {
                 class: RUNTIME.stack_class,
                 flags: HAS_COPY_DISPOSE,
-                reserved: 0,
+                count: 0,
                 invoke: code as *const c_void,
                 descriptor: Self::DESCRIPTOR,
             },
@@ -195,7 +202,7 @@ impl<T> Literal<T> {
     }
 
     /// The runtime has copied the bytes, which is all that a move takes.
-    extern "C" fn moved(_to: BlockRef, _from: BlockRef) {}
+    extern "C-unwind" fn moved(_to: BlockRef, _from: BlockRef) {}
 
     unsafe extern "C" fn dispose(block: BlockRef) {
         // SAFETY: the runtime calls this once, when the last reference has gone.
