@@ -4,7 +4,7 @@
 
 /// Rounds to nearest, keeps subnormal numbers and masks every trap, as at the start of a process.
 pub(super) fn reset() {
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(target_feature = "sse")]
     // SAFETY: this is the mode that Rust assumes, and no x87 register is in use across it.
     unsafe {
         const DEFAULT_MXCSR: u32 = 0x1f80;
@@ -17,7 +17,13 @@ pub(super) fn reset() {
         std::arch::asm!("msr fpcr, xzr", "msr fpsr, xzr");
     }
 
-    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    #[cfg(target_abi = "eabihf")]
+    // SAFETY: this is the mode that Rust assumes.
+    unsafe {
+        std::arch::asm!("vmsr fpscr, {}", in(reg) 0);
+    }
+
+    #[cfg(not(any(target_feature = "sse", target_arch = "aarch64", target_abi = "eabihf")))]
     {
         use std::ffi::{c_int, c_void};
         #[link(name = "m")]
