@@ -101,12 +101,18 @@ mutant the_end_of_one_round_does_not_wake_the_next 'later.contains(&since(watche
 mutant the_end_of_one_round_does_not_wake_the_next 'if watchers.is_empty()' 'if true'
 mutant a_waiter_that_times_out_leaves_the_others_waiting '(Action::Wake(theirs), Action::Wake(mine)) => ' '(Action::Wake(theirs), Action::Wake(mine)) => false && '
 
-file=dispatch/src/core/semaphore.rs
+file=dispatch/src/core/semaphore/mod.rs
 mutant one_permit_is_a_lock 'value.fetch_add(1, Release)' 'value.fetch_add(1, Relaxed)'
 mutant one_permit_is_a_lock 'promised.fetch_add(1, Release)' 'promised.fetch_add(1, Relaxed)'
-mutant an_interrupted_sleep_is_no_permit 'while promised' 'if promised'
+mutant an_interrupted_sleep_is_no_permit 'while !self.try_collect()' 'if !self.try_collect()'
 mutant a_permit_that_races_a_timeout_is_taken_or_left '(value < 0).then' 'true.then'
+mutant a_future_gets_the_permit_of_a_waiter_that_gives_up 'self.promised.load(Relaxed) > 0' 'false'
 mutant a_timed_wait_ends_although_a_later_waiter_takes_its_permit 'Some(Clock::Monotonic.after(OVERTIME))' 'None'
+
+file=dispatch/src/rust/parallel/deque.rs
+mutant a_half_goes_to_its_owner_or_to_a_thief $'store(index, Release);\n        fence(SeqCst);' 'store(index, Release);'
+mutant a_half_goes_to_its_owner_or_to_a_thief 'self.bottom.store(index + 1, Release)' 'self.bottom.store(index + 1, Relaxed)'
+mutant a_thief_that_backs_off_leaves_the_half_to_its_owner 'self.top.load(Acquire) <= index' 'self.top.load(Relaxed) <= index'
 
 file=dispatch/src/c/once.rs
 mutant one_of_three_callers_runs_the_body 'swap(DONE, AcqRel)' 'swap(DONE, Acquire)'

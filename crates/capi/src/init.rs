@@ -3,7 +3,7 @@
 use std::ffi::{CStr, c_char};
 
 use trainshed::raw::{self, RawSource};
-use trainshed_linux::{env, report, signal};
+use trainshed_linux::{env, host, report};
 
 use crate::{blocks, callout};
 
@@ -19,7 +19,7 @@ const VERSION: &CStr =
 static AT_LOAD: extern "C" fn() = at_load;
 
 extern "C" fn at_load() {
-    signal::mask_workers();
+    host::note_c();
     // SAFETY: `call` does nothing but call the function.
     unsafe { RawSource::call_functions_through(callout::call) };
     raw::note_loading_thread();

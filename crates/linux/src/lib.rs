@@ -6,10 +6,12 @@
 pub mod cgroup;
 pub mod clock;
 pub mod cpus;
+pub mod crash;
 pub mod env;
 pub mod file;
 pub mod fork;
 pub mod futex;
+pub mod host;
 #[cfg(loom)]
 pub mod model;
 pub mod pidfd;
@@ -18,6 +20,7 @@ pub mod report;
 pub mod sanitizer;
 pub mod signal;
 pub mod spin;
+pub mod stack;
 pub mod sync;
 pub mod thread;
 

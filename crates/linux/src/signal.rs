@@ -1,14 +1,12 @@
 //! The signal masks of the library's threads, and writes that raise no signal.
 
 use std::ffi::c_int;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 
-use crate::{clock, procfs, thread};
+use crate::{clock, host, procfs, thread};
 
 /// Signals that a thread brings on itself. Blocking a fault would bypass the program's handler.
 const FAULTS: [Signal; 7] = [
@@ -21,16 +19,6 @@ const FAULTS: [Signal; 7] = [
     Signal::SIGTRAP,
 ];
 
-static MASKS_WORKERS: AtomicBool = AtomicBool::new(false);
-
-/// Makes workers block the signals that are sent to the process, as libdispatch's do.
-///
-/// The C library calls this as it is loaded. In a Rust program workers block only what the program
-/// does, like any other thread there, because a child process inherits its parent thread's mask.
-pub fn mask_workers() {
-    MASKS_WORKERS.store(true, Relaxed);
-}
-
 /// Every signal but the faults.
 pub(crate) fn asynchronous() -> SigSet {
     let mut signals = SigSet::all();
@@ -39,8 +27,12 @@ pub(crate) fn asynchronous() -> SigSet {
 }
 
 /// A worker's mask, given the signals that the program blocks.
+///
+/// In the C library workers block the signals that are sent to the process, as libdispatch's do. In
+/// a Rust program they block only what the program does, like any other thread there, because a
+/// child process inherits its parent thread's mask.
 pub(crate) fn worker_mask(blocked_by_program: SigSet) -> SigSet {
-    if !MASKS_WORKERS.load(Relaxed) {
+    if !host::is_c() {
         return blocked_by_program;
     }
     let mut mask = asynchronous();

@@ -15,6 +15,7 @@ use trainshed_workqueue::runtime::{self, EventSource};
 use trainshed_workqueue::{Qos, WorkQueue, blocking};
 
 use crate::after::Expire;
+use crate::rust::future::Edges;
 use crate::source::RawSource;
 
 const EVENTS_PER_POLL: usize = 64;
@@ -28,6 +29,7 @@ const WARNING_PAUSE: Duration = Duration::from_secs(60);
 pub(crate) enum Token {
     Source(RawSource),
     After(Arc<dyn Expire>),
+    Edges(Arc<Edges>),
 }
 
 struct Reactor {
@@ -65,6 +67,7 @@ impl EventSource for Reactor {
             match event.token {
                 Token::Source(source) => source.fire(event.data, event.fflags),
                 Token::After(item) => item.expire(),
+                Token::Edges(edges) => edges.count(event.eof),
             }
         }
     }

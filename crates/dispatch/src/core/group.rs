@@ -6,15 +6,16 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 use trainshed_linux::clock::Deadline;
-use trainshed_linux::sanitizer;
 use trainshed_linux::sync::Mutex;
 use trainshed_linux::sync::atomic::AtomicU64;
 use trainshed_linux::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use trainshed_linux::{host, sanitizer};
 use trainshed_workqueue::runtime::{self, Job, Latch};
 use triomphe::Arc;
 
 use crate::object::{Extras, Header, Key, Kind, Object, misuse};
-use crate::queue::{Access, Queue};
+use crate::queue::unstarted::Unstarted;
+use crate::queue::{Access, Queue, deadlock, parent};
 use crate::rust::future::Bell;
 
 /// The state word: a count of entries, a flag, and an epoch that each entry advances.
@@ -58,6 +59,7 @@ pub struct Inner {
     header: Header,
     state: AtomicU64,
     watchers: Mutex<Few<Watcher>>,
+    unstarted: Unstarted,
     extras: Extras,
 }
 
@@ -90,6 +92,7 @@ impl Group {
             header: Header::new(Kind::Group),
             state: AtomicU64::new(0),
             watchers: Mutex::default(),
+            unstarted: Unstarted::default(),
             extras: Extras::default(),
         }))
     }
@@ -120,7 +123,16 @@ impl Group {
     /// Queues `item` on `queue`, as part of the group until it has run.
     #[inline]
     pub fn spawn(&self, queue: &Queue, item: impl FnOnce() + Send + 'static) {
-        self.spawn_as(Access::Shared, queue, item);
+        // The mark and the parent show the item to the deadlock report.
+        let (mark, address) = (self.0.unstarted.mark(queue, Access::Shared), self.address());
+        self.spawn_as(Access::Shared, queue, move || {
+            drop(mark);
+            parent::work_for_object(address, item);
+        });
+    }
+
+    fn address(&self) -> usize {
+        Arc::as_ptr(&self.0).addr()
     }
 
     #[doc(hidden)]
@@ -159,6 +171,9 @@ impl Group {
     }
 
     /// Waits until the group is empty.
+    ///
+    /// A wait that could never end, because the caller holds a queue that an item of
+    /// [`spawn`](Self::spawn) needs, ends the program with the labels of the queues.
     pub fn wait(&self) {
         self.wait_for(None);
     }
@@ -193,6 +208,14 @@ impl Group {
         }
         let emptied = std::sync::Arc::new(Latch::default());
         self.watch(Action::Wake(emptied.clone()));
+        if deadline.is_none() && !host::is_c() && !cfg!(loom) {
+            let needs = || match emptied.is_set() {
+                true => Vec::new(),
+                false => self.0.unstarted.needs(self.address()),
+            };
+            deadlock::wait_for_work("Group::wait", needs, |until| emptied.sleep(until));
+            return true;
+        }
         emptied.sleep(deadline) || {
             self.unwatch(&Action::Wake(emptied.clone()));
             emptied.is_set()

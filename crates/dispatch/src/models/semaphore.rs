@@ -1,12 +1,36 @@
 //! A semaphore neither loses nor invents a permit, and a wait with a deadline ends.
 
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker};
+
 use trainshed_linux::model::{self, IMPATIENT};
+use trainshed_workqueue::runtime::Latch;
 
 use super::{beside, outcomes};
 use crate::Semaphore;
 
 fn empty() -> Semaphore {
     Semaphore::new(0)
+}
+
+/// Polls `future` again only when it has been woken.
+fn block_on<F: Future>(future: F) -> F::Output {
+    struct Woken(Latch);
+    impl Wake for Woken {
+        fn wake(self: Arc<Self>) {
+            self.0.set();
+        }
+    }
+    let mut future = pin!(future);
+    loop {
+        let woken = Arc::new(Woken(Latch::default()));
+        let waker = Waker::from(woken.clone());
+        match future.as_mut().poll(&mut Context::from_waker(&waker)) {
+            Poll::Ready(output) => return output,
+            Poll::Pending => _ = woken.0.sleep(None),
+        }
+    }
 }
 
 #[test]
@@ -73,4 +97,26 @@ fn a_timed_wait_ends_although_a_later_waiter_takes_its_permit() {
         beside(&semaphore, |semaphore| _ = semaphore.signal());
         model::finish();
     });
+}
+
+#[test]
+fn a_future_gets_the_permit_of_a_waiter_that_gives_up() {
+    let logs = outcomes(2, empty, |both @ (semaphore, log)| {
+        // The line is made outside the model's sight, so it must not be made during the race.
+        semaphore.signal();
+        drop(block_on(semaphore.acquire_async()));
+        semaphore.wait();
+        beside(both, |(semaphore, _)| {
+            if semaphore.try_wait() {
+                semaphore.signal();
+            }
+        });
+        beside(both, |(semaphore, log)| {
+            log.write('s');
+            semaphore.signal();
+        });
+        let _permit = block_on(semaphore.acquire_async());
+        log.write('f');
+    });
+    assert_eq!(logs, ["sf"]);
 }

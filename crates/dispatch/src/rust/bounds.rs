@@ -49,6 +49,18 @@ rejects! {
     scope_cannot_escape:
         "let mut kept = None; scope(|s| kept = Some(s));",
         "let mut kept = None; scope(|s| kept = Some(format!(\"{s:?}\")));";
+    join_needs_send:
+        "join(|| (), || drop(rc));",
+        "join(|| drop(rc), || drop(arc));";
+    join_result_needs_send:
+        "join(|| (), || Rc::new(0));",
+        "join(|| (), || Arc::new(0));";
+    loop_needs_sync:
+        "parallel::map(2, |_| cell.get());",
+        "parallel::map(2, |_| *arc);";
+    changed_elements_need_send:
+        "parallel::for_each_mut(&mut [rc], |_, _| ());",
+        "parallel::for_each_mut(&mut [cell], |_, _| ());";
     isolated_needs_send:
         "Isolated::new(&q, rc);",
         "Isolated::new(&q, cell);";

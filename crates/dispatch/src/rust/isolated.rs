@@ -10,14 +10,14 @@ use std::sync::Arc;
 use atomic_refcell::AtomicRefCell;
 
 use crate::queue::inner::Flavor;
-use crate::queue::{Access, frame};
+use crate::queue::{Access, frame, parent};
 use crate::{Builder, Queue, Task};
 
 /// A value that is reached only on its queue. Clones are handles to the same value.
 ///
 /// Writes are barriers and reads are plain items. So on a serial queue all take turns, and on a
-/// concurrent one reads overlap. Either way, each sees the writes that were submitted before it.
-/// A write that panics leaves the value as far as it got.
+/// concurrent one reads overlap. Either way, one that waits for its turn sees the writes that were
+/// submitted before it. A write that panics leaves the value as far as it got.
 ///
 /// ```
 /// use std::collections::HashMap;
@@ -28,8 +28,11 @@ use crate::{Builder, Queue, Task};
 /// assert_eq!(cache.read(|cache| cache["answer"]), 42);
 /// ```
 ///
-/// Code that is on the queue already, such as a source's handler or a future, can call
-/// [`read`](Self::read) and [`write`](Self::write) too. They then run at once, ahead of what waits.
+/// Code that is on the queue already cannot wait for a turn. There [`read`](Self::read) and
+/// [`write`](Self::write) run at once, and do not see writes that are still queued. That goes for a
+/// source's handler, for a future, for the main thread if the queue is the main one, and for the
+/// parallel parts of a loop, a `join` or a `scope` that was started on the queue. A future that
+/// has to see queued writes awaits [`run_read`](Self::run_read).
 pub struct Isolated<T>(Arc<Shared<T>>);
 
 struct Shared<T> {
@@ -45,7 +48,7 @@ impl<T: Send> Shared<T> {
         match self.value.try_borrow_mut() {
             Ok(mut value) => change(&mut value),
             Err(_) => panic!(
-                "write to a value of {} from inside another use of it",
+                "write to a value of {} during another use of it",
                 self.queue
             ),
         }
@@ -57,10 +60,7 @@ impl<T: Send> Shared<T> {
     {
         match self.value.try_borrow() {
             Ok(value) => look(&value),
-            Err(_) => panic!(
-                "read of a value of {} from inside a write to it",
-                self.queue
-            ),
+            Err(_) => panic!("read of a value of {} during a write to it", self.queue),
         }
     }
 }
@@ -87,10 +87,11 @@ impl<T: Send> Isolated<T> {
     ///
     /// # Panics
     ///
-    /// If called inside another use of this value, or from an item that only shares the queue.
+    /// If it runs at once and meets another use of this value, or if it is called from an item that
+    /// only shares the queue.
     pub fn write<R: Send>(&self, change: impl FnOnce(&mut T) -> R + Send) -> R {
         let queue = self.queue();
-        match frame::running_on(queue) {
+        match held(queue) {
             None => queue.sync_barrier(|| self.0.write(change)),
             Some(Access::Exclusive) => self.0.write(change),
             Some(Access::Shared) => {
@@ -130,9 +131,9 @@ impl<T: Send + Sync> Isolated<T> {
     ///
     /// # Panics
     ///
-    /// If called inside a write to this value.
+    /// If it runs at once and meets a write to this value.
     pub fn read<R: Send>(&self, look: impl FnOnce(&T) -> R + Send) -> R {
-        match frame::running_on(self.queue()) {
+        match held(self.queue()) {
             None => self.queue().sync(|| self.0.read(look)),
             Some(_) => self.0.read(look),
         }
@@ -156,6 +157,11 @@ impl<T: Send + Sync> Isolated<T> {
         let shared = self.0.clone();
         self.queue().run(move || shared.read(look))
     }
+}
+
+/// How the calling thread holds `queue`, itself or through a call that is waiting for it.
+fn held(queue: &Queue) -> Option<Access> {
+    frame::running_on(queue).or_else(|| parent::access_to(queue))
 }
 
 impl<T> Clone for Isolated<T> {

@@ -4,7 +4,6 @@
 mod bounds;
 pub(crate) mod future;
 pub(crate) mod isolated;
-pub(crate) mod scope;
+pub mod parallel;
 pub(crate) mod suspension;
-pub(crate) mod task;
 mod unwind;

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::sync::mpsc;
 
-use trainshed::{Barrier, Builder, Isolated, Merge, Queue, Source, scope};
+use trainshed::{Barrier, Builder, Isolated, Merge, Queue, Source, join, scope};
 
 use crate::support::*;
 
@@ -109,4 +109,41 @@ fn the_last_handle_gives_the_value_back() {
     value.spawn_write(|value| value.push(2));
     value.write(|value| value.push(3));
     assert_eq!(value.into_inner(), Some(vec![1, 2, 3]));
+}
+
+#[test]
+fn parallel_work_inside_a_write_reaches_the_other_values_of_the_queue() {
+    let _limit = time_limit();
+    let queue = Queue::serial("owner");
+    let [total, step, other] = [0, 7, 0].map(|value| Isolated::new(&queue, value));
+    let slow_read = || {
+        std::thread::sleep(MS);
+        step.read(|step| *step)
+    };
+    total.write(|total| {
+        *total += trainshed::parallel::map(20, |_| slow_read())
+            .iter()
+            .sum::<i32>();
+        *total += join(slow_read, slow_read).1;
+        let (send, receive) = mpsc::channel();
+        scope(|scope| {
+            scope.spawn(global(), || {
+                send.send(other.write(|n| *n + slow_read())).unwrap()
+            });
+            *total += receive.recv().unwrap();
+        });
+    });
+    assert_eq!(total.read(|total| *total), 22 * 7);
+}
+
+#[test]
+fn a_future_sees_a_queued_write_only_if_it_awaits_its_turn() {
+    let _limit = time_limit();
+    let value = Isolated::new(&Queue::serial("owner"), 0);
+    let seen = value.queue().clone().spawn_future(async move {
+        value.spawn_write(|value| *value = 1);
+        let at_once = value.read(|value| *value);
+        (at_once, value.run_read(|value| *value).await)
+    });
+    assert_eq!(seen.wait(), (0, 1));
 }

@@ -1,5 +1,6 @@
 //! What the tests share.
 
+use std::os::unix::process::ExitStatusExt;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::process::{self, Command, Output};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
@@ -88,4 +89,25 @@ pub(crate) fn assert_success(output: Output) -> String {
     let report = String::from_utf8_lossy(&output.stderr).into_owned();
     assert!(output.status.success(), "{}: {report}", output.status);
     report
+}
+
+/// What a process that has aborted wrote to standard error, which has to contain each of `words`.
+#[track_caller]
+pub(crate) fn assert_aborts(output: Output, words: &[&str]) -> String {
+    let report = String::from_utf8_lossy(&output.stderr).into_owned();
+    assert_eq!(output.status.signal(), Some(libc::SIGABRT), "{report}");
+    for word in words {
+        assert!(report.contains(word), "no {word} in {report}");
+    }
+    report
+}
+
+/// Awaits `future` on the calling thread, which is not one of the pool's.
+pub(crate) fn block_on<F: Future>(future: F) -> F::Output {
+    futures_lite::future::block_on(future)
+}
+
+/// Whether `future` has to wait, going by one poll.
+pub(crate) fn is_pending(future: impl Future + Unpin) -> bool {
+    block_on(futures_lite::future::poll_once(future)).is_none()
 }

@@ -14,7 +14,7 @@ use nix::sys::signal::{SigSet, SigmaskHow};
 
 pub use self::baseline::is_lowered;
 pub use self::exit::{AtExit, Spare};
-use crate::signal;
+use crate::{crash, fork, host, signal};
 
 /// Starts a detached thread that may run the program's code.
 ///
@@ -52,19 +52,43 @@ fn spawn_with_mask(
         baseline::leave();
     };
     baseline::admit(stack_size)?;
-    create(stack_size, run).inspect_err(|_| baseline::withdraw())
+    create(name, stack_size, run).inspect_err(|_| baseline::withdraw())
 }
 
-fn create<F: FnOnce() + Send + 'static>(stack_size: usize, body: F) -> io::Result<()> {
+fn create(name: &CStr, stack_size: usize, body: impl FnOnce() + Send + 'static) -> io::Result<()> {
+    // The thread inherits this mask, so no handler runs on it before it has set its own.
+    let own_mask = signal::asynchronous().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+    // Only a thread of the standard library's has a name in a panic's report. But starting one takes
+    // a lock, which a forked child may have inherited in the locked state.
+    let result = match host::is_c() || fork::generation() > 0 {
+        true => create_pthread(stack_size, body),
+        false => create_std_thread(name, stack_size, body),
+    };
+    let _valid = own_mask.thread_set_mask();
+    result
+}
+
+fn create_std_thread(
+    name: &CStr,
+    stack_size: usize,
+    body: impl FnOnce() + Send + 'static,
+) -> io::Result<()> {
+    let named = std::thread::Builder::new().name(name.to_string_lossy().into());
+    let thread = named.stack_size(stack_size).spawn(move || {
+        crash::watch_stack(stack_size);
+        body();
+    });
+    thread.map(drop)
+}
+
+fn create_pthread<F: FnOnce() + Send + 'static>(stack_size: usize, body: F) -> io::Result<()> {
     extern "C" fn start<F: FnOnce()>(payload: *mut c_void) -> *mut c_void {
-        // SAFETY: `create` gave this thread the box.
+        // SAFETY: `create_pthread` gave this thread the box.
         let body = *unsafe { Box::from_raw(payload.cast::<F>()) };
         body();
         std::ptr::null_mut()
     }
 
-    // The thread inherits this mask, so no handler runs on it before it has set its own.
-    let own_mask = signal::asynchronous().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
     let payload = Box::into_raw(Box::new(body));
     let mut attributes = MaybeUninit::uninit();
     let attributes = attributes.as_mut_ptr();
@@ -83,7 +107,6 @@ fn create<F: FnOnce() + Send + 'static>(stack_size: usize, body: F) -> io::Resul
         }
         error
     };
-    let _valid = own_mask.thread_set_mask();
     match error {
         0 => Ok(()),
         _ => Err(io::Error::from_raw_os_error(error)),

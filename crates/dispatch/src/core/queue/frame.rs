@@ -202,7 +202,7 @@ pub(super) fn is_inside(queue: &Queue) -> bool {
 }
 
 /// Calls `inspect` with the current queue and those above it, the global one included.
-fn with_hierarchy<R>(inspect: impl FnOnce(&mut dyn Iterator<Item = &Queue>) -> R) -> R {
+pub(crate) fn with_hierarchy<R>(inspect: impl FnOnce(&mut dyn Iterator<Item = &Queue>) -> R) -> R {
     // SAFETY: the frames are this thread's own, and it holds every queue above the newest.
     unsafe {
         let current = Stack::current()

@@ -84,6 +84,7 @@ unsafe impl Sync for Inner {}
 
 impl Inner {
     pub(super) fn create(label: &[u8], flavor: Flavor, band: Band, builder: Builder) -> Queue {
+        crate::diagnostics::crash::name_queues();
         let inner = Arc::new(Self {
             header: Header::new(Kind::Queue),
             inbox: Inbox::default(),

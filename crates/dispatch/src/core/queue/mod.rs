@@ -13,11 +13,14 @@ mod label;
 mod main;
 pub(crate) mod main_thread;
 mod observe;
+pub(crate) mod parent;
+mod stand_in;
 mod state;
 mod submit;
 pub(crate) mod suspend;
 mod sync;
 mod target;
+pub(crate) mod unstarted;
 mod workloop;
 
 use std::borrow::Cow;

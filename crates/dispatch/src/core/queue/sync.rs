@@ -113,7 +113,7 @@ impl Queue {
     }
 
     #[inline(never)]
-    fn wait_in_line(&self, access: Access, call: &str) {
+    fn wait_in_line(&self, access: Access, call: &'static str) {
         match (frame::held(self), access) {
             // Behind a barrier that waits for this very thread, its turn would never come.
             (Some(Access::Shared), Access::Shared) => return self.0.state.add_reader(),
@@ -131,7 +131,7 @@ impl Queue {
     }
 
     #[inline(never)]
-    fn run_on_main_thread(&self, call: &str, item: &mut (dyn FnMut() + Send)) {
+    fn run_on_main_thread(&self, call: &'static str, item: &mut (dyn FnMut() + Send)) {
         if frame::held(self).is_some() {
             self.report_held(call);
         }
@@ -157,7 +157,7 @@ impl Queue {
 
 fn call_name(access: Access) -> &'static str {
     match access {
-        Access::Shared => "dispatch_sync",
-        Access::Exclusive => "dispatch_barrier_sync",
+        Access::Shared => deadlock::call_name("dispatch_sync", "Queue::sync"),
+        Access::Exclusive => deadlock::call_name("dispatch_barrier_sync", "Queue::sync_barrier"),
     }
 }

@@ -317,7 +317,7 @@ impl State {
         let (kqueue, key) = self.knote.take()?;
         match kqueue.delete(key)? {
             Token::Source(source) => Some(source),
-            Token::After(_) => None,
+            _ => None,
         }
     }
 }

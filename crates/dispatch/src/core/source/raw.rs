@@ -150,7 +150,7 @@ impl RawSource {
             misuse("dispatch_source_set_timer", "not a timer source", self);
         }
         let mut state = self.lock();
-        state.schedule = schedule;
+        state.schedule = schedule.map(Schedule::start);
         self.0.pending.store(0, Relaxed);
         self.register_somehow(&mut state);
         self.settle(state);

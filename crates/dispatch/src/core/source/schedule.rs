@@ -7,26 +7,42 @@
 use std::time::Duration;
 
 use trainshed_kqueue::Timer;
-use trainshed_linux::clock::{Deadline, saturating_nanos};
+use trainshed_linux::clock::{Clock, Deadline, saturating_nanos};
 
 /// In nanoseconds. A timer with no leeway at all costs a second wake-up, which should not recur.
 const LEAST_REPEATING_LEEWAY: u64 = 1024;
 
-/// A first expiry, and perhaps more at a fixed interval.
+/// A first expiry, and perhaps more at a fixed interval. It can be given to timers many times.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Schedule {
-    next: Deadline,
+    clock: Clock,
+    /// The next expiry, in nanoseconds since the clock's epoch or, if relative, since the start.
+    next: u64,
+    is_relative: bool,
     /// In nanoseconds; zero for a single expiry.
     interval: u64,
     leeway: u64,
 }
 
 impl Schedule {
-    /// Expires once, and never before `when`: a `Duration` from now, an `Instant` or a `SystemTime`.
-    pub fn at(when: impl Into<Deadline>) -> Self {
+    /// Expires once, and never before `when`: an `Instant`, a `SystemTime`, or a `Duration` from
+    /// the moment at which a timer is given the schedule.
+    pub fn at<W: Into<Deadline>>(when: W) -> Self {
+        // As a `Deadline`, a duration would be tied to the present moment.
+        let is_relative = typeid::of::<W>() == typeid::of::<Duration>();
+        let Deadline { clock, nanos } = match is_relative {
+            true => Deadline {
+                clock: Clock::Monotonic,
+                // SAFETY: `W` is `Duration`.
+                nanos: saturating_nanos(unsafe { std::mem::transmute_copy(&when) }),
+            },
+            false => when.into(),
+        };
         Self {
-            next: when.into(),
+            clock,
+            next: nanos,
+            is_relative,
             interval: 0,
             leeway: 0,
         }
@@ -48,46 +64,48 @@ impl Schedule {
         }
     }
 
+    /// The schedule of a timer that starts now.
+    #[inline]
+    pub(super) fn start(mut self) -> Self {
+        if std::mem::take(&mut self.is_relative) {
+            self.next = self.next.saturating_add(self.clock.now());
+        }
+        self
+    }
+
     #[inline]
     pub(super) fn next_expiry(self) -> Timer {
         let leeway = match self.interval {
             0 => self.leeway,
             interval => self.leeway.max(LEAST_REPEATING_LEEWAY).min(interval / 2),
         };
-        Timer::at(self.next).leeway(Duration::from_nanos(leeway))
+        let (clock, nanos) = (self.clock, self.next);
+        Timer::at(Deadline { clock, nanos }).leeway(Duration::from_nanos(leeway))
     }
 
     /// The number of expiries so far, and the schedule of those to come.
     pub(super) fn expire(self) -> (u64, Option<Self>) {
-        self.expire_at(self.next.clock.now())
+        self.expire_at(self.clock.now())
     }
 
     fn expire_at(self, now: u64) -> (u64, Option<Self>) {
-        let Some(late) = now.checked_sub(self.next.nanos) else {
+        let Some(late) = now.checked_sub(self.next) else {
             return (0, Some(self));
         };
         let Some(missed) = late.checked_div(self.interval) else {
             return (1, None);
         };
         let count = missed.saturating_add(1);
-        let nanos = self
+        let next = self
             .next
-            .nanos
             .saturating_add(count.saturating_mul(self.interval));
-        (
-            count,
-            Some(Self {
-                next: Deadline { nanos, ..self.next },
-                ..self
-            }),
-        )
+        (count, Some(Self { next, ..self }))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use trainshed_linux::clock::Clock;
 
     fn at(nanos: u64) -> Schedule {
         Schedule::at(Deadline {

@@ -162,7 +162,8 @@ impl<K> Event<'_, K> {
 }
 
 impl Source<Timer> {
-    /// Calls `handler` at each expiry of `schedule`.
+    /// Calls `handler` at each expiry of `schedule`. With `None` the timer starts unarmed, and
+    /// waits for [`set_schedule`](Self::set_schedule).
     ///
     /// ```
     /// use std::time::Duration;
@@ -183,11 +184,11 @@ impl Source<Timer> {
     /// `EMFILE` if a descriptor is needed, as for the first timer on a clock, and none is free.
     pub fn timer(
         queue: &Queue,
-        schedule: Schedule,
+        schedule: impl Into<Option<Schedule>>,
         mut handler: impl FnMut(Event<'_, Timer>) + Send + 'static,
     ) -> io::Result<Self> {
         let raw = RawSource::new(Watch::Timer, 0, queue);
-        raw.set_timer(Some(schedule));
+        raw.set_timer(schedule.into());
         Self::start_raw(queue, raw, (), move |(), event| handler(event))
     }
 
@@ -262,15 +263,13 @@ impl Event<'_, Writable> {
 impl Source<Signal> {
     /// Calls `handler` after the process has been sent `signal`.
     ///
-    /// The source only watches. The signal has its usual effect too, which for most is to end the
-    /// process, so ignore, block or catch it first. `signal-hook` does that safely:
+    /// While the source lasts, a signal that would end the process, such as `SIGTERM`, does not. A
+    /// handler that the program has installed still runs, and a fault or a stop has its usual effect.
     ///
     /// ```
-    /// use std::sync::{Arc, atomic::AtomicBool};
     /// use signal_hook::consts::SIGTERM;
     /// use trainshed::{Queue, Source};
     ///
-    /// signal_hook::flag::register(SIGTERM, Arc::new(AtomicBool::new(false)))?;
     /// let (send, stop) = std::sync::mpsc::channel();
     /// let _source = Source::signal(&Queue::serial("signals"), SIGTERM, move |_| _ = send.send(()))?;
     /// # signal_hook::low_level::raise(SIGTERM)?;

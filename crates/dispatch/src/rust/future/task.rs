@@ -5,13 +5,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
-use std::{fmt, thread};
+use std::{fmt, ptr, thread};
 
 use async_task::Runnable;
+use trainshed_linux::crash;
 use trainshed_workqueue::runtime::{self, Latch};
 
 use crate::Queue;
-use crate::queue::Access;
+use crate::queue::deadlock::{self, Need};
+use crate::queue::{Access, parent};
 
 impl Queue {
     /// Runs `future` on this queue. Each poll is an item, so on a serial queue other items run
@@ -60,12 +62,31 @@ impl Queue {
     where
         F: Future<Output: Send> + Send + 'static,
     {
-        let queue = self.clone();
-        let schedule = move |runnable: Runnable| queue.spawn_as(access, move || _ = runnable.run());
-        let (runnable, task) = async_task::spawn(Contained::new(future), schedule);
-        runnable.schedule();
+        let home = Home {
+            queue: self.clone(),
+            access,
+        };
+        let builder = async_task::Builder::new().metadata(home);
+        let (runnable, task) = builder.spawn(|_| Contained::new(future), schedule);
+        schedule(runnable);
         Task(Some(task))
     }
+}
+
+/// Where a task is polled. Its address names the task as a [parent](crate::queue::parent).
+struct Home {
+    queue: Queue,
+    access: Access,
+}
+
+fn schedule(runnable: Runnable<Home>) {
+    let home = runnable.metadata();
+    // SAFETY: the task keeps its queue until the item runs, which is all that `spawn_as` needs.
+    let queue = unsafe { home.queue.alias() };
+    queue.spawn_as(home.access, move || {
+        let address = ptr::from_ref(runnable.metadata()).addr();
+        parent::work_for_object(address, || runnable.run());
+    });
 }
 
 /// A future or a result whose panics stay out of `async_task`, which would abort the process.
@@ -92,7 +113,10 @@ impl<F: Future> Future for Contained<F> {
         let future = unsafe { self.map_unchecked_mut(|this| &mut *this.0) };
         match catch_unwind(AssertUnwindSafe(|| future.poll(context))) {
             Ok(progress) => progress.map(|value| Contained::new(Ok(value))),
-            Err(panic) => Poll::Ready(Contained::new(Err(panic))),
+            Err(panic) => {
+                crash::report_panic(&*panic);
+                Poll::Ready(Contained::new(Err(panic)))
+            }
         }
     }
 }
@@ -110,11 +134,14 @@ impl<T> Drop for Contained<T> {
 /// alone, as any item does.
 pub struct Task<T>(
     /// `None` only while it is being dropped.
-    Option<async_task::Task<Outcome<T>>>,
+    Option<async_task::Task<Outcome<T>, Home>>,
 );
 
 impl<T> Task<T> {
-    /// Blocks until the result is there. The caller must not hold the queue that is to produce it.
+    /// Blocks until the result is there.
+    ///
+    /// A wait that could never end, because the caller holds a queue that the work needs, ends the
+    /// program with the labels of the queues.
     pub fn wait(mut self) -> T {
         struct Finished(Latch);
         impl Wake for Finished {
@@ -129,8 +156,22 @@ impl<T> Task<T> {
             {
                 return result;
             }
-            finished.0.wait(None);
+            if !runtime::spin(|| finished.0.is_set()) {
+                self.sleep(&finished.0);
+            }
         }
+    }
+
+    fn sleep(&self, finished: &Latch) {
+        let home = self.0.as_ref().map(async_task::Task::metadata);
+        let needs = || match home {
+            Some(home) if !finished.is_set() => vec![
+                Need::Parts(ptr::from_ref(home).addr()),
+                Need::Item(home.queue.clone(), home.access),
+            ],
+            _ => Vec::new(),
+        };
+        deadlock::wait_for_work("Task::wait", needs, |until| finished.sleep(until));
     }
 
     /// Whether the work has ended, so that awaiting it would not wait.

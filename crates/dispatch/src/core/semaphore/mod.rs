@@ -1,16 +1,20 @@
 //! A counting semaphore whose waiters give their place in the pool to other work.
 
+mod future;
+
 use std::fmt;
 use std::time::Duration;
 
+use once_cell::race::OnceBox;
 use trainshed_linux::clock::{Clock, Deadline};
 use trainshed_linux::futex::Futex;
 use trainshed_linux::sanitizer;
-use trainshed_linux::sync::atomic::AtomicI64;
 use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use trainshed_linux::sync::atomic::{AtomicI64, fence};
 use trainshed_workqueue::runtime;
 use triomphe::Arc;
 
+use self::future::Futures;
 use crate::object::{Extras, Header, Key, Kind, Object, misuse};
 
 /// How long a waiter that has timed out waits for a permit that is on its way.
@@ -23,6 +27,8 @@ pub struct Inner {
     value: AtomicI64,
     /// Permits that are promised to waiters and not yet collected.
     promised: Futex,
+    /// The futures among the waiters, from the first time that there is one.
+    futures: OnceBox<Futures>,
     extras: Extras,
 }
 
@@ -51,6 +57,7 @@ impl Semaphore {
             header: Header::new(Kind::Semaphore),
             value: AtomicI64::new(permits.try_into().unwrap_or(i64::MAX)),
             promised: Futex::new(0),
+            futures: OnceBox::new(),
             extras: Extras::default(),
         }))
     }
@@ -71,6 +78,8 @@ impl Semaphore {
     }
 
     /// Takes a permit until the result is dropped, waiting until there is one.
+    ///
+    /// This blocks the thread. A future uses [`acquire_async`](Self::acquire_async).
     pub fn acquire(&self) -> Permit {
         self.wait();
         Permit(self.clone())
@@ -128,7 +137,16 @@ impl Inner {
         }
         self.promised.fetch_add(1, Release);
         self.promised.wake_one();
+        if let Some(futures) = self.futures() {
+            futures.wake_one();
+        }
         true
+    }
+
+    /// The caller has just changed the value, so it sees the list of any future that came before.
+    fn futures(&self) -> Option<&Futures> {
+        fence(Acquire);
+        self.futures.get()
     }
 
     /// Takes a free permit, or else calls `otherwise` as a counted waiter.
@@ -167,17 +185,27 @@ impl Inner {
     /// Stops counting the caller as a waiter, unless every waiter has been promised a permit.
     fn withdraw(&self) -> bool {
         let one_less = |value: i64| (value < 0).then(|| value + 1);
-        (self.value.fetch_update(Relaxed, Relaxed, one_less)).is_ok()
+        if (self.value.fetch_update(Relaxed, Relaxed, one_less)).is_err() {
+            return false;
+        }
+        // A permit that was meant for the caller may now be due to a future that came later.
+        if let Some(futures) = self.futures()
+            && self.promised.load(Relaxed) > 0
+        {
+            futures.wake_one();
+        }
+        true
+    }
+
+    fn try_collect(&self) -> bool {
+        let one_less = |count: u32| count.checked_sub(1);
+        (self.promised.fetch_update(Acquire, Relaxed, one_less)).is_ok()
     }
 
     /// Sleeps, as a counted waiter, until a permit is promised.
     fn collect(&self, mut deadline: Option<Deadline>) -> bool {
-        let promised = &self.promised;
-        while promised
-            .fetch_update(Acquire, Relaxed, |count| count.checked_sub(1))
-            .is_err()
-        {
-            if runtime::sleep(promised, 0, deadline).is_err() {
+        while !self.try_collect() {
+            if runtime::sleep(&self.promised, 0, deadline).is_err() {
                 if self.withdraw() {
                     return false;
                 }

@@ -1,0 +1,99 @@
+//! The jobs through which the pool takes work off the [boards](super::board).
+//!
+//! Each band has at most one helper that is *searching*: queued in the pool, or looking for work.
+//! Whoever adds work submits one if there is none. A helper that stops searching looks once more,
+//! and submits the next if any work is left. Both sides have a fence between their write and their
+//! read, so work is never on a board without a searcher, and items that block get threads as they
+//! would in the pool. While every CPU is busy the searcher stays queued, and adding work costs one
+//! read of its flag.
+
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, fence};
+
+use crossbeam_utils::CachePadded;
+use trainshed_linux::fork::PerProcess;
+use trainshed_linux::spin;
+use trainshed_workqueue::runtime::{self, Band};
+
+use super::board::{Board, Piece};
+use crate::{Queue, parallelism};
+
+/// How often a helper looks before it goes back to the pool. A run of short calls then does not
+/// pay for a wake-up each.
+const LOOKS: usize = 20;
+/// The nanoseconds between two looks, each of which costs the board's owner a cache miss.
+const PAUSE: u64 = 1_000;
+
+#[derive(Default)]
+pub(super) struct Helpers {
+    is_searching: CachePadded<[AtomicBool; Band::COUNT]>,
+    /// The board at which a search starts. It moves on, so that a busy board starves no other.
+    first_board: AtomicUsize,
+}
+
+impl Helpers {
+    pub(super) fn get() -> &'static Self {
+        static HELPERS: PerProcess<Helpers> = PerProcess::new();
+        HELPERS.get_or_init(Self::default)
+    }
+
+    /// Sees to it that `band` has a searcher.
+    #[inline]
+    pub(super) fn call(&'static self, band: Band) {
+        if !self.is_searching[band.index()].load(Relaxed) {
+            self.submit(band);
+        }
+    }
+
+    #[cold]
+    fn submit(&'static self, band: Band) {
+        if self.try_start_searching(band) {
+            Queue::of_band(band).spawn(move || self.help(band));
+            runtime::announce_held();
+        }
+    }
+
+    fn try_start_searching(&self, band: Band) -> bool {
+        !self.is_searching[band.index()].swap(true, Relaxed)
+    }
+
+    fn help(&'static self, band: Band) {
+        let mut next = self.search(band);
+        while let Some(piece) = next {
+            piece.run();
+            if runtime::checkpoint() {
+                return;
+            }
+            let search = || self.try_start_searching(band).then(|| self.search(band))?;
+            next = self.take(band).or_else(search);
+        }
+    }
+
+    /// Looks for work for a short while, and stops being the searcher.
+    fn search(&'static self, band: Band) -> Option<Piece> {
+        let mut piece = self.take(band);
+        for _ in 0..LOOKS {
+            if piece.is_some() || runtime::has_waiting_jobs() || parallelism() == 1 {
+                break;
+            }
+            spin::pause(PAUSE);
+            piece = self.take(band);
+        }
+        self.is_searching[band.index()].store(false, Relaxed);
+        fence(SeqCst);
+        if Board::all().any(|board| board.may_have(band)) {
+            self.call(band);
+        }
+        piece
+    }
+
+    fn take(&self, band: Band) -> Option<Piece> {
+        let (first, boards) = (self.first_board.load(Relaxed), || Board::all().enumerate());
+        let mut boards = boards().skip(first).chain(boards().take(first));
+        boards.find_map(|(index, board)| {
+            let piece = board.take_for_helper(band)?;
+            self.first_board.store(index + 1, Relaxed);
+            Some(piece)
+        })
+    }
+}
