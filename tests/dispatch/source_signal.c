@@ -95,6 +95,25 @@ static void the_default_is_back_once_the_last_source_is_cancelled(void) {
     CHECK(WIFSIGNALED(outcome.status) && WTERMSIG(outcome.status) == SIGINT && outcome.lines == 1);
 }
 
+static void cancel(void *source) { dispatch_source_cancel(source); }
+
+/* The source's handler may run before the signal's own has returned, most easily on one CPU. */
+static void a_source_may_cancel_itself_on_its_first_signal(void) {
+    use_one_cpu();
+    for (int round = 0; round < 200; round++) {
+        dispatch_source_t source =
+            dispatch_source_create(DISPATCH_SOURCE_TYPE_SIGNAL, SIGTERM, 0, NULL);
+        dispatch_set_context(source, source);
+        dispatch_source_set_event_handler_f(source, cancel);
+        dispatch_activate(source);
+        sleep_us(200);
+        CHECK_SYS(kill(getpid(), SIGTERM));
+        WAIT_UNTIL(dispatch_source_testcancel(source));
+        dispatch_source_cancel_and_wait(source);
+        dispatch_release(source);
+    }
+}
+
 static void terminate(void) { raise(SIGTERM); }
 
 static void a_forked_child_has_the_default(void) {
@@ -224,6 +243,7 @@ TEST_MAIN(
     CASE(a_signal_that_overtakes_the_return_of_our_handler_is_counted_once),
     CASE(a_signal_that_would_end_the_process_only_reaches_the_source),
     CASE(the_default_is_back_once_the_last_source_is_cancelled),
+    CASE(a_source_may_cancel_itself_on_its_first_signal),
     CASE(a_forked_child_has_the_default),
     CASE(a_fault_still_ends_the_process),
     CASE(a_stop_signal_still_stops_the_process),

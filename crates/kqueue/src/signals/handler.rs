@@ -226,6 +226,8 @@ unsafe extern "C-unwind" fn stand_in<const SLOT: usize>(
     let mut details =
         (from_kernel && installed.sa_flags & SA_SIGINFO != 0).then(|| unsafe { &mut *info });
 
+    // This comes before the counting, which may lead another thread to cancel the source.
+    let was_intercepted = is_intercepted(signal, details.as_deref());
     // If another stand-in is installed, the signal came through it and has been counted, unless
     // that one was installed after the kernel had chosen the handler that chains to us.
     let counter = counter::of(signal);
@@ -257,7 +259,7 @@ unsafe extern "C-unwind" fn stand_in<const SLOT: usize>(
         // Handlers that chain skip a default action, so ours must not take it for them.
         Disposition::Default if !signal.is_ignored_by_default() => {
             let chained = !from_kernel && installed.sa_sigaction != SIG_DFL;
-            if !chained && !is_intercepted(signal, details.as_deref()) {
+            if !chained && !was_intercepted {
                 act_by_default(signal, &installed);
             }
         }
