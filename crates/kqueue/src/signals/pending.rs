@@ -37,8 +37,11 @@ pub(crate) fn count(signal: Signal) {
         true => Some(false),
         false => is_blocked_everywhere(signal),
     };
+    // Left pending, an intercepted signal would end the process if its source were then cancelled.
+    let is_intercepted = counter.interceptors.load(Relaxed) > 0 && !signal.stops_by_default();
     if disposition.is_quiet(signal)
-        || disposition == Disposition::Default && blocked_by_program().unwrap_or(true)
+        || disposition == Disposition::Default
+            && (is_intercepted || blocked_by_program().unwrap_or(true))
     {
         take_all(signal);
     } else if !counter.was_accepted.load(Relaxed)
