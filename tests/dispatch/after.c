@@ -56,8 +56,45 @@ static void overdue_items_wait_for_their_queue_in_order_of_deadline(void) {
     WAIT_FOR_TRACE("abc");
 }
 
+static void check_is_next(void *position) { CHECK_EQ(ran++, (intptr_t)position); }
+
+static atomic_int earlier_has_run[20];
+
+static void check_earlier_has_run(void *flag) {
+    CHECK_EQ(*(atomic_int *)flag, 1);
+    ran++;
+}
+
+static void a_later_deadline_with_less_leeway_does_not_overtake(void) {
+    dispatch_queue_t queue = serial("after");
+    dispatch_time_t base = in_ms(200);
+    for (int i = 0; i < 20; i++)
+        dispatch_after_f(dispatch_time(base, i * 3000000), queue, &earlier_has_run[i], count);
+    /* Leeway grows with the delay. */
+    sleep_ms(190);
+    for (int i = 0; i < 20; i++) {
+        dispatch_time_t when = dispatch_time(base, i * 3000000 + 50000);
+        dispatch_after_f(when, queue, &earlier_has_run[i], check_earlier_has_run);
+    }
+    WAIT_FOR(ran, 20);
+}
+
+/* Items come due while they are being submitted, so the later ones need no timer. */
+static void equal_deadlines_keep_the_order_of_submission(void) {
+    dispatch_queue_t queue = serial("after");
+    intptr_t submitted = 0;
+    for (int round = 0; round < 20; round++) {
+        struct deadline deadline = deadline_in_ms(clocks[round % 3], 1);
+        for (int overdue = 0; overdue < 10; overdue += has_come(&deadline))
+            dispatch_after_f(deadline.when, queue, (void *)submitted++, check_is_next);
+        WAIT_FOR(ran, submitted);
+    }
+}
+
 TEST_MAIN(
     CASE(never_runs_early_on_any_clock),
     CASE(now_and_the_past_run_on_the_queue),
     CASE(a_near_deadline_overtakes_a_far_one),
-    CASE(overdue_items_wait_for_their_queue_in_order_of_deadline))
+    CASE(overdue_items_wait_for_their_queue_in_order_of_deadline),
+    CASE(a_later_deadline_with_less_leeway_does_not_overtake),
+    CASE(equal_deadlines_keep_the_order_of_submission))

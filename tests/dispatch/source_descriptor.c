@@ -241,6 +241,39 @@ static void a_number_closed_in_the_cancel_handler_can_be_reused_at_once(void) {
     WAIT_FOR(ends_seen, PIPES);
 }
 
+static atomic_int data_after_reading;
+
+static void read_and_then_ask(void *source) {
+    empty(ends[0]);
+    data_after_reading = (int)dispatch_source_get_data(source);
+}
+
+static void the_count_is_from_before_the_handler_reads(void) {
+    make_sockets();
+    dispatch_source_t source = dispatch_source_create(DISPATCH_SOURCE_TYPE_READ, (uintptr_t)ends[0], 0, NULL);
+    dispatch_set_context(source, source);
+    dispatch_source_set_event_handler_f(source, read_and_then_ask);
+    put(ends[1], 5);
+    dispatch_activate(source);
+    WAIT_FOR(data_after_reading, 5);
+    CHECK_STAYS(data_after_reading, 5);
+}
+
+static void bytes_that_another_reader_has_taken_are_no_end_of_file(void) {
+    make_pipe();
+    reader.action = cancel_self;
+    watch_read(ends[0]);
+    dispatch_suspend(reader.source);
+    put(ends[1], 5);
+    CHECK_STAYS(reader.events, 0);
+    empty(ends[0]);
+    dispatch_resume(reader.source);
+    CHECK_STAYS(reader.events, 0);
+    put(ends[1], 2);
+    WAIT_FOR(reader.events, 1);
+    CHECK_EQ(reader.last, 2);
+}
+
 TEST_MAIN(
     CASE(a_reader_is_told_how_much_is_waiting_and_then_rests),
     CASE(the_count_is_of_the_bytes_still_unread),
@@ -255,4 +288,6 @@ TEST_MAIN(
     CASE(a_listening_socket_fires_for_a_connection),
     CASE(a_failed_connect_keeps_its_error_for_the_program),
     CASE(a_cancelled_source_leaves_nothing_behind_for_a_duplicate),
-    CASE(a_number_closed_in_the_cancel_handler_can_be_reused_at_once))
+    CASE(a_number_closed_in_the_cancel_handler_can_be_reused_at_once),
+    CASE(the_count_is_from_before_the_handler_reads),
+    CASE(bytes_that_another_reader_has_taken_are_no_end_of_file))

@@ -1,5 +1,6 @@
 /* Process sources. */
 #include "probe.h"
+#include "faults/seccomp.h"
 
 static struct probe probe;
 static int leash[2];
@@ -103,10 +104,16 @@ static void a_watch_can_be_cancelled_before_the_exit(void) {
     CHECK_STAYS(probe.events, 0);
 }
 
+static void an_exit_is_reported_where_pidfds_are_refused(void) {
+    fail_system_call(SYS_pidfd_open, EPERM);
+    an_exit_is_reported_and_the_child_is_left_to_reap();
+}
+
 TEST_MAIN(
     CASE(an_exit_is_reported_and_the_child_is_left_to_reap),
     CASE(so_is_a_death_by_signal),
     CASE(a_child_that_has_already_exited_is_reported),
     CASE(so_is_one_reaped_before_activation),
     CASE(a_process_that_is_no_child_can_be_watched),
-    CASE(a_watch_can_be_cancelled_before_the_exit))
+    CASE(a_watch_can_be_cancelled_before_the_exit),
+    CASE(an_exit_is_reported_where_pidfds_are_refused))

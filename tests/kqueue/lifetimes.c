@@ -161,6 +161,44 @@ KQ_CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones) {
     NEXT(1, EVFILT_TIMER);
 }
 
+KQ_CASE(events_survive_dup2_of_one_queue_over_another) {
+    struct pair pipe = open_pipe();
+    int other = kqueue();
+    CHANGE_IN(other, pipe.near, EVFILT_READ, EV_ADD | EV_CLEAR);
+    put(pipe.far, 1);
+    /* With an event in hand, the next wait on this number looks into the epoll first. */
+    CHANGE(1, EVFILT_USER, EV_ADD, NOTE_TRIGGER);
+    CHECK_SYS(dup2(other, kq));
+    NEXT(pipe.near, EVFILT_READ);
+}
+
+KQ_CASE(queues_may_swap_numbers_unseen) {
+    int other = kqueue(), spare = dup(kq);
+    CHANGE(1, EVFILT_USER, EV_ADD, NOTE_TRIGGER);
+    CHANGE_IN(other, 2, EVFILT_USER, EV_ADD, NOTE_TRIGGER);
+    CHECK_SYS(dup2(other, kq));
+    CHECK_SYS(dup2(spare, other));
+    close(spare);
+    libkqueue_drain_pending_close();
+    NEXT(2, EVFILT_USER);
+    NEXT_IN(other, 1, EVFILT_USER);
+}
+
+KQ_CASE(a_waiter_that_loses_its_number_leaves_the_event_to_a_duplicate) {
+    struct pair pipe = open_pipe();
+    struct waiter waiters[2];
+    int twin = dup(kq);
+    CHANGE_IN(twin, pipe.near, EVFILT_READ, EV_ADD | EV_CLEAR);
+    for (int i = 0; i < 2; i++) start_waiter(&waiters[i]);
+    CHECK_SYS(dup2(kqueue(), kq));
+    put(pipe.far, 1);
+    for (int i = 0; i < 2; i++) {
+        join_thread(&waiters[i].thread);
+        CHECK_EQ(waiters[i].error, EBADF);
+    }
+    NEXT_IN(twin, pipe.near, EVFILT_READ);
+}
+
 TEST_MAIN(
     CASE(a_closed_descriptor_is_silent_though_a_duplicate_is_ready),
     CASE(a_reused_number_does_not_inherit_the_knote),
@@ -172,4 +210,7 @@ TEST_MAIN(
     CASE(hidden_descriptors_are_close_on_exec),
     CASE(a_queue_works_through_each_duplicate_and_outlives_any),
     CASE(a_number_serves_whichever_queue_it_is_now),
-    CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones))
+    CASE(closing_every_descriptor_does_not_cost_the_program_its_new_ones),
+    CASE(events_survive_dup2_of_one_queue_over_another),
+    CASE(queues_may_swap_numbers_unseen),
+    CASE(a_waiter_that_loses_its_number_leaves_the_event_to_a_duplicate))

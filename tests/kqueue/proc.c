@@ -1,5 +1,6 @@
 /* EVFILT_PROC. */
 #include "support.h"
+#include "faults/seccomp.h"
 
 KQ_CASE(a_childs_exit_gives_its_status_and_leaves_it_to_reap) {
     needs_system_call(SYS_pidfd_open);
@@ -86,10 +87,63 @@ KQ_CASE(every_queue_that_asked_hears_of_the_exit) {
     REFUSED(ENOENT, child, EVFILT_PROC, EV_DELETE);
 }
 
+/* Starts a child's child, which stays a zombie once `*release` is closed. */
+static pid_t start_grandchild(int code, int *release) {
+    struct pair gate = open_pipe(), news = open_pipe();
+    pid_t grandchild;
+    if (fork() == 0) {
+        CHECK_SYS(prctl(PR_SET_PDEATHSIG, SIGKILL));
+        close(gate.far);
+        if ((grandchild = fork()) == 0) _exit(is_readable(gate.near, -1) ? code : 0);
+        CHECK_SYS(write(news.far, &grandchild, sizeof grandchild));
+        for (;;) pause();
+    }
+    CHECK(is_readable(news.near, WAIT_LIMIT_MS));
+    CHECK_SYS(read(news.near, &grandchild, sizeof grandchild));
+    *release = gate.far;
+    return grandchild;
+}
+
+static intptr_t status_after(pid_t process, int release) {
+    CHANGE(process, EVFILT_PROC, EV_ADD, NOTE_EXIT);
+    CHECK_SILENT();
+    close(release);
+    return NEXT(process, EVFILT_PROC).data;
+}
+
+KQ_CASE(an_exit_is_seen_where_pidfds_are_refused) {
+    int release;
+    fail_system_call(SYS_pidfd_open, EPERM);
+    pid_t child = start_child(3, &release);
+    CHECK_EQ(status_after(child, release), 3 << 8);
+    CHECK_EQ(waitpid(child, NULL, 0), child);
+    REFUSED(ESRCH, child, EVFILT_PROC, EV_ADD, NOTE_EXIT);
+    pid_t grandchild = start_grandchild(4, &release);
+    CHECK_EQ(status_after(grandchild, release), 4 << 8);
+}
+
+static void watch_a_grandchild(void) {
+    int release;
+    CHECK_SYS(kq = kqueue());
+    pid_t grandchild = start_grandchild(5, &release);
+    CHECK_EQ(status_after(grandchild, release), 5 << 8);
+    _exit(0);
+}
+
+static void a_status_is_right_though_proc_is_of_an_outer_namespace(void) {
+    needs_system_call(SYS_pidfd_open);
+    if (unshare(CLONE_NEWPID) != 0) skip_case("a PID namespace is not allowed");
+    CHECK_EQ(run_in_child(watch_a_grandchild, STDERR_FILENO), 0);
+    /* The namespace is gone, so a leak checker could start no process. */
+    _exit(0);
+}
+
 TEST_MAIN(
     CASE(a_childs_exit_gives_its_status_and_leaves_it_to_reap),
     CASE(a_stop_is_no_exit_and_a_fatal_signal_is_in_the_status),
     CASE(a_zombie_is_reported_at_once_and_a_reaped_process_refused),
     CASE(an_exit_is_kept_while_disabled_even_if_it_is_reaped),
     CASE(a_process_that_is_no_child_can_be_watched),
-    CASE(every_queue_that_asked_hears_of_the_exit))
+    CASE(every_queue_that_asked_hears_of_the_exit),
+    CASE(an_exit_is_seen_where_pidfds_are_refused),
+    CASE(a_status_is_right_though_proc_is_of_an_outer_namespace))

@@ -35,8 +35,9 @@ KQ_CASE(a_pipe_reports_its_room_and_a_lost_reader) {
     struct pair pipe = open_pipe();
     int capacity = fcntl(pipe.far, F_GETPIPE_SZ);
     CHANGE(pipe.far, EVFILT_WRITE, EV_ADD);
+    CHECK_EQ(NEXT(pipe.far, EVFILT_WRITE).data, capacity);
     put(pipe.far, 96);
-    CHECK_EQ(NEXT(pipe.far, EVFILT_WRITE).data, capacity - 96);
+    CHECK_EQ(NEXT(pipe.far, EVFILT_WRITE).data, capacity - 2 * sysconf(_SC_PAGESIZE));
     for (int used = 96; used < capacity; used += 32) put(pipe.far, 32);
     CHECK_SILENT();
     close(pipe.near);
@@ -49,8 +50,8 @@ KQ_CASE(a_low_water_mark_on_writing_waits_for_room) {
     put(pipe.far, 100);
     CHANGE(pipe.far, EVFILT_WRITE, EV_ADD, NOTE_LOWAT, capacity - 50);
     CHECK_SILENT();
-    take(pipe.near, 50);
-    CHECK_EQ(NEXT(pipe.far, EVFILT_WRITE).data, capacity - 50);
+    take(pipe.near, 100);
+    CHECK_EQ(NEXT(pipe.far, EVFILT_WRITE).data, capacity);
 }
 
 KQ_CASE(a_new_writer_clears_the_end_of_a_fifo) {
@@ -146,6 +147,54 @@ KQ_CASE(what_never_blocks_is_always_ready) {
     CHECK_EQ(pending(kq), 3);
 }
 
+KQ_CASE(either_filter_on_either_end_of_a_pipe_sees_the_other_close) {
+    for (int i = 0; i < 8; i++) {
+        struct pair pipe = open_pipe();
+        bool on_reader = i & 1, closes_first = i & 4;
+        short filter = i & 2 ? EVFILT_READ : EVFILT_WRITE;
+        int fd = on_reader ? pipe.near : pipe.far, other = on_reader ? pipe.far : pipe.near;
+        put(pipe.far, 3);
+        if (closes_first) close(other);
+        CHANGE(fd, filter, EV_ADD | EV_CLEAR);
+        bool fits_its_end = on_reader == (filter == EVFILT_READ);
+        if (!closes_first) {
+            CHECK_EQ(pending(kq), fits_its_end);
+            close(other);
+        }
+        struct kevent event = NEXT(fd, filter);
+        CHECK(event.flags & EV_EOF && event.fflags == 0);
+        CHECK_EQ(event.data > 0, fits_its_end);
+        CHECK_EQ(pending(kq), 0);
+        CHANGE(fd, filter, EV_DELETE);
+    }
+}
+
+KQ_CASE(a_fifo_reports_only_the_direction_that_it_is_open_for) {
+    enter_scratch();
+    CHECK_SYS(mkfifo("fifo", 0600));
+    int reader = open("fifo", O_RDONLY | O_NONBLOCK), writer = open("fifo", O_WRONLY);
+    CHANGE(writer, EVFILT_READ, EV_ADD);
+    close(reader);
+    CHECK_SILENT();
+    CHANGE(reader = open("fifo", O_RDONLY | O_NONBLOCK), EVFILT_WRITE, EV_ADD);
+    close(writer);
+    CHECK_SILENT();
+}
+
+KQ_CASE(a_new_reader_clears_the_end_of_a_fifo) {
+    enter_scratch();
+    CHECK_SYS(mkfifo("fifo", 0600));
+    int reader = open("fifo", O_RDONLY | O_NONBLOCK), writer = open("fifo", O_WRONLY);
+    CHANGE(writer, EVFILT_WRITE, EV_ADD | EV_CLEAR);
+    for (int round = 0; round < 2; round++) {
+        CHECK(!(NEXT(writer, EVFILT_WRITE).flags & EV_EOF));
+        close(reader);
+        CHECK(NEXT(writer, EVFILT_WRITE).flags & EV_EOF);
+        CHECK_SILENT();
+        reader = open("fifo", O_RDONLY | O_NONBLOCK);
+    }
+}
+
 TEST_MAIN(
     CASE(a_pipe_reports_its_bytes_until_they_are_read),
     CASE(the_end_of_a_pipe_comes_with_its_last_bytes_and_lasts),
@@ -157,4 +206,7 @@ TEST_MAIN(
     CASE(a_file_reports_the_way_to_its_end),
     CASE(a_file_at_its_end_waits_for_a_write),
     CASE(a_file_with_clear_reports_each_write_once),
-    CASE(what_never_blocks_is_always_ready))
+    CASE(what_never_blocks_is_always_ready),
+    CASE(either_filter_on_either_end_of_a_pipe_sees_the_other_close),
+    CASE(a_fifo_reports_only_the_direction_that_it_is_open_for),
+    CASE(a_new_reader_clears_the_end_of_a_fifo))

@@ -39,8 +39,36 @@ KQ_CASE(user_events_take_no_descriptors) {
     NEXT(9999, EVFILT_USER);
 }
 
+KQ_CASE(the_first_flags_are_taken_as_they_are) {
+    const unsigned operations[] = { NOTE_FFNOP, NOTE_FFAND, NOTE_FFOR, NOTE_FFCOPY };
+    for (size_t i = 0; i < COUNT_OF(operations); i++) {
+        CHANGE(i, EVFILT_USER, EV_ADD | EV_CLEAR, operations[i] | 0x5a);
+        CHANGE(i, EVFILT_USER, 0, NOTE_TRIGGER);
+        CHECK_EQ(NEXT(i, EVFILT_USER).fflags, 0x5a);
+    }
+}
+
+KQ_CASE(a_later_clear_takes_a_trigger_back) {
+    CHANGE(1, EVFILT_USER, EV_ADD, NOTE_TRIGGER);
+    for (int i = 0; i < 2; i++) NEXT(1, EVFILT_USER);
+    CHANGE(1, EVFILT_USER, EV_CLEAR);
+    CHECK(!is_readable(kq, 0));
+    CHECK_SILENT();
+    CHANGE(1, EVFILT_USER, EV_CLEAR, NOTE_TRIGGER);
+    for (int i = 0; i < 2; i++) NEXT(1, EVFILT_USER);
+}
+
+KQ_CASE(repeating_the_first_flags_keeps_a_trigger) {
+    CHANGE(1, EVFILT_USER, EV_ADD | EV_CLEAR, NOTE_TRIGGER);
+    CHANGE(1, EVFILT_USER, EV_ADD | EV_CLEAR);
+    NEXT(1, EVFILT_USER);
+}
+
 TEST_MAIN(
     CASE(each_operation_combines_the_flags),
     CASE(triggers_merge_and_the_last_data_wins),
     CASE(a_trigger_needs_its_knote_and_leaves_no_trace_without_one),
-    CASE(user_events_take_no_descriptors))
+    CASE(user_events_take_no_descriptors),
+    CASE(the_first_flags_are_taken_as_they_are),
+    CASE(a_later_clear_takes_a_trigger_back),
+    CASE(repeating_the_first_flags_keeps_a_trigger))

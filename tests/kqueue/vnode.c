@@ -1,23 +1,11 @@
 /* EVFILT_VNODE. */
-#include "support.h"
+#include "vnode.h"
 
 enum {
     CHANGES = NOTE_DELETE | NOTE_WRITE | NOTE_EXTEND | NOTE_ATTRIB | NOTE_LINK | NOTE_RENAME |
               NOTE_REVOKE | NOTE_TRUNCATE,
     USES = NOTE_OPEN | NOTE_READ | NOTE_CLOSE | NOTE_CLOSE_WRITE,
 };
-
-static int watched;
-
-static void watch(const char *name, unsigned notes) {
-    CHECK_SYS(watched = open(name, O_RDONLY));
-    CHANGE(watched, EVFILT_VNODE, EV_ADD | EV_CLEAR, notes);
-}
-
-#define CAUSES(action, notes) do { \
-    CHECK_SYS(action); \
-    CHECK_EQ(NEXT(watched, EVFILT_VNODE).fflags, notes); \
-} while (0)
 
 KQ_CASE(each_change_to_a_file_has_its_notes) {
     enter_scratch();
@@ -129,16 +117,23 @@ KQ_CASE(watching_keeps_the_programs_locks) {
     CHECK_EQ(lock.l_type, F_WRLCK);
 }
 
-KQ_CASE(a_change_is_found_after_inotify_has_overflowed) {
-    enter_scratch();
-    int capacity, noisy[] = { create_file("x"), create_file("y") }, writer = create_file("a");
+/* Makes more events on two new files than an inotify instance holds. */
+static void flood(bool files_are_watched) {
+    int capacity, noisy[] = { create_file("x"), create_file("y") };
     FILE *setting = fopen("/proc/sys/fs/inotify/max_queued_events", "r");
     CHECK(setting && fscanf(setting, "%d", &capacity) == 1);
     fclose(setting);
-    watch("a", CHANGES);
-    for (int i = 0; i < 2; i++) CHANGE(noisy[i], EVFILT_VNODE, EV_ADD | EV_DISABLE, NOTE_WRITE);
+    for (int i = 0; files_are_watched && i < 2; i++)
+        CHANGE(noisy[i], EVFILT_VNODE, EV_ADD | EV_DISABLE, NOTE_WRITE);
     /* In turn, or the kernel would merge them. */
     for (int i = 0; i <= capacity; i++) put(noisy[i % 2], 1);
+}
+
+KQ_CASE(a_change_is_found_after_inotify_has_overflowed) {
+    enter_scratch();
+    int writer = create_file("a");
+    watch("a", CHANGES);
+    flood(true);
     CAUSES(write(writer, "x", 1), NOTE_WRITE | NOTE_EXTEND);
 }
 
@@ -147,6 +142,85 @@ KQ_CASE(what_is_no_file_or_no_note_is_refused) {
     REFUSED(EINVAL, open_sockets(SOCK_STREAM).near, EVFILT_VNODE, EV_ADD, NOTE_WRITE);
     REFUSED(EINVAL, kqueue(), EVFILT_VNODE, EV_ADD, NOTE_WRITE);
     REFUSED(EINVAL, open(".", O_RDONLY), EVFILT_VNODE, EV_ADD, 0x10000);
+}
+
+KQ_CASE(setting_either_time_alone_is_a_change_of_attributes) {
+    const struct timespec omit = { 0, UTIME_OMIT }, past = { 1, 0 }, future = { INT32_MAX, 0 };
+    enter_scratch();
+    int fd = create_file("a");
+    put(fd, 1);
+    watch("a", CHANGES);
+    CAUSES(futimens(fd, (struct timespec[]){ omit, past }), NOTE_ATTRIB);
+    CAUSES(futimens(fd, (struct timespec[]){ omit, future }), NOTE_ATTRIB);
+    CAUSES(futimens(fd, (struct timespec[]){ future, omit }), NOTE_ATTRIB);
+    CAUSES(futimens(fd, (struct timespec[]){ past, omit }), NOTE_ATTRIB);
+    CHECK_EQ(read(watched, &(char){ 0 }, 1), 1);
+    CHECK_SILENT();
+    put(fd, 1);
+    CAUSES(futimens(fd, (struct timespec[]){ omit, past }), NOTE_ATTRIB | NOTE_WRITE | NOTE_EXTEND);
+    watch(".", CHANGES);
+    CAUSES(futimens(watched, (struct timespec[]){ omit, past }), NOTE_ATTRIB);
+}
+
+KQ_CASE(a_truncation_is_a_change_of_attributes_to_a_program_for_freebsd) {
+    enter_scratch();
+    put(create_file("a"), 2);
+    watch("a", NOTE_ATTRIB);
+    CAUSES(truncate("a", 1), NOTE_ATTRIB);
+}
+
+KQ_CASE(a_link_does_not_hide_an_unlink) {
+    enter_scratch();
+    close(create_file("a (deleted)"));
+    watch("a (deleted)", NOTE_DELETE);
+    CHECK_SYS(fchmod(watched, 0400));
+    CHECK_SILENT();
+    CHECK_SYS(link("a (deleted)", "b"));
+    CAUSES(unlink("a (deleted)"), NOTE_DELETE);
+}
+
+KQ_CASE(a_closed_knote_does_not_take_a_shared_watch_with_it) {
+    enter_scratch();
+    CHECK_SYS(mkdir("dir", 0700));
+    watch("dir", NOTE_DELETE);
+    int parent = open(".", O_RDONLY);
+    CHECK_SYS(rmdir("dir"));
+    close(watched);
+    CHANGE(watched = parent, EVFILT_VNODE, EV_ADD | EV_CLEAR, NOTE_WRITE);
+    CHECK_SILENT();
+    CAUSES(mkdir("dir", 0700), NOTE_WRITE);
+}
+
+KQ_CASE(a_rename_and_new_attributes_are_found_after_an_overflow) {
+    const struct timespec times[] = { { 1, 0 }, { 0, UTIME_OMIT } };
+    enter_scratch();
+    CHECK_SYS(mkdir("above", 0700));
+    close(create_file("above/a"));
+    watch("above/a", CHANGES);
+    flood(true);
+    CHECK_SYS(rename("above", "moved"));
+    CHECK_SILENT();
+    flood(true);
+    CAUSES(rename("moved/a", "a"), NOTE_RENAME);
+    /* Lets a coarse clock move on. */
+    sleep_ms(QUIET_MS);
+    flood(true);
+    CAUSES(futimens(watched, times), NOTE_ATTRIB);
+}
+
+KQ_CASE(a_flood_in_a_directory_costs_no_knote_its_notes) {
+    enter_scratch();
+    close(create_file("a"));
+    CHECK_SYS(mkdir("dir", 0700));
+    CHANGE(open(".", O_RDONLY), EVFILT_VNODE, EV_ADD | EV_DISABLE, CHANGES);
+    watch("a", NOTE_OPEN);
+    flood(false);
+    CAUSES(open("a", O_RDONLY), NOTE_OPEN);
+    watch("dir", NOTE_RENAME | NOTE_DELETE);
+    flood(false);
+    CAUSES(rename("dir", "moved"), NOTE_RENAME);
+    flood(false);
+    CAUSES(rmdir("moved"), NOTE_DELETE);
 }
 
 TEST_MAIN(
@@ -159,4 +233,10 @@ TEST_MAIN(
     CASE(knotes_on_one_file_are_independent),
     CASE(watching_keeps_the_programs_locks),
     CASE(a_change_is_found_after_inotify_has_overflowed),
-    CASE(what_is_no_file_or_no_note_is_refused))
+    CASE(what_is_no_file_or_no_note_is_refused),
+    CASE(setting_either_time_alone_is_a_change_of_attributes),
+    CASE(a_truncation_is_a_change_of_attributes_to_a_program_for_freebsd),
+    CASE(a_link_does_not_hide_an_unlink),
+    CASE(a_closed_knote_does_not_take_a_shared_watch_with_it),
+    CASE(a_rename_and_new_attributes_are_found_after_an_overflow),
+    CASE(a_flood_in_a_directory_costs_no_knote_its_notes))

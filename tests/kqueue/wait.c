@@ -82,7 +82,16 @@ KQ_CASE(a_handler_interrupts_in_a_crowd) {
     check_a_handler_interrupts();
 }
 
-static void a_stop_and_continue_does_not_interrupt(void) {
+static void cancel_a_waiter(void) {
+    struct waiter waiter;
+    void *result;
+    start_waiter(&waiter);
+    CHECK_EQ(pthread_cancel(waiter.thread.handle), 0);
+    CHECK_EQ(pthread_join(waiter.thread.handle, &result), 0);
+    CHECK(result == PTHREAD_CANCELED);
+}
+
+static void check_stops_do_not_interrupt(bool after_cancellation) {
     struct pair pipe = open_pipe();
     int status;
     pid_t child = fork();
@@ -90,6 +99,7 @@ static void a_stop_and_continue_does_not_interrupt(void) {
     if (child == 0) {
         CHECK_SYS(prctl(PR_SET_PDEATHSIG, SIGKILL));
         CHECK_SYS(kq = kqueue());
+        if (after_cancellation) cancel_a_waiter();
         CHANGE(pipe.near, EVFILT_READ, EV_ADD);
         NEXT(pipe.near, EVFILT_READ);
         _exit(0);
@@ -103,6 +113,8 @@ static void a_stop_and_continue_does_not_interrupt(void) {
     put(pipe.far, 1);
     CHECK(waitpid(child, &status, 0) == child && status == 0);
 }
+
+static void a_stop_and_continue_does_not_interrupt(void) { check_stops_do_not_interrupt(false); }
 
 enum { EACH = 300, READY = 3 * EACH };
 
@@ -170,12 +182,7 @@ KQ_CASE(a_condition_that_has_passed_is_not_reported) {
 }
 
 static void check_cancellation(void) {
-    struct waiter waiter;
-    void *result;
-    start_waiter(&waiter);
-    CHECK_EQ(pthread_cancel(waiter.thread.handle), 0);
-    CHECK_EQ(pthread_join(waiter.thread.handle, &result), 0);
-    CHECK(result == PTHREAD_CANCELED);
+    cancel_a_waiter();
     CHANGE(1, EVFILT_USER, EV_ADD, NOTE_TRIGGER);
     NEXT(1, EVFILT_USER);
 }
@@ -207,6 +214,28 @@ KQ_CASE(only_a_call_with_an_event_list_is_a_cancellation_point) {
     CHECK_EQ(steps, 1);
 }
 
+static void a_cancelled_waiter_makes_no_crowd(void) {
+#ifndef __GLIBC__
+    skip_case("this C library does not unwind a cancelled thread");
+#endif
+    check_stops_do_not_interrupt(true);
+}
+
+KQ_CASE(a_cancelled_waiter_takes_no_edge_with_it) {
+    struct pair pipe = open_pipe();
+    crowd_the_queue();
+    CHANGE(pipe.near, EVFILT_READ, EV_ADD | EV_CLEAR);
+    for (int round = 0; round < 100; round++) {
+        struct waiter waiter = { .count = 0 };
+        start_waiter(&waiter);
+        put(pipe.far, 1);
+        pthread_cancel(waiter.thread.handle);
+        CHECK_EQ(pthread_join(waiter.thread.handle, NULL), 0);
+        CHECK_EQ(waiter.count + pending(kq), 1);
+        take(pipe.near, 1);
+    }
+}
+
 TEST_MAIN(
     CASE(a_timeout_is_never_early),
     CASE(a_timeout_is_not_cut_short_by_what_is_no_event),
@@ -223,4 +252,6 @@ TEST_MAIN(
     CASE(a_condition_that_has_passed_is_not_reported),
     CASE(a_wait_can_be_cancelled),
     CASE(a_wait_can_be_cancelled_in_a_crowd),
-    CASE(only_a_call_with_an_event_list_is_a_cancellation_point))
+    CASE(only_a_call_with_an_event_list_is_a_cancellation_point),
+    CASE(a_cancelled_waiter_makes_no_crowd),
+    CASE(a_cancelled_waiter_takes_no_edge_with_it))

@@ -133,7 +133,8 @@ unsafe fn change_and_wait(
             capacity: length(eventlist, nevents)?,
         };
         let timeout = timeout.map(duration).transpose()?;
-        bsd::kevent(kq, &mut lists, timeout).map(|count| count as c_int)
+        // SAFETY: the descriptors are the C caller's to name.
+        unsafe { bsd::kevent(kq, &mut lists, timeout) }.map(|count| count as c_int)
     });
     // A Rust caller may be running this from a destructor, in a panic of its own.
     std::mem::forget(guard);

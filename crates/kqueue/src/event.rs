@@ -2,7 +2,16 @@
 
 use std::ops::Deref;
 
-use crate::engine::{Key, Report, Sink};
+use crate::engine::Sink;
+use crate::table::{KnoteId, Report};
+
+/// Names a knote in the queue that made it. To any other queue it names nothing, and neither does
+/// the key of a deleted knote.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Key {
+    pub(crate) queue: u32,
+    pub(crate) knote: KnoteId,
+}
 
 /// One delivery of a knote.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,6 +38,8 @@ pub struct Event<T> {
 pub struct Events<T> {
     list: Vec<Event<T>>,
     capacity: usize,
+    /// The queue that is filling the list.
+    pub(crate) queue: u32,
 }
 
 impl<T> Events<T> {
@@ -38,6 +49,7 @@ impl<T> Events<T> {
         Self {
             list: Vec::with_capacity(capacity),
             capacity,
+            queue: 0,
         }
     }
 
@@ -68,7 +80,10 @@ impl<T> Sink<T> for Events<T> {
     fn emit(&mut self, token: T, report: Report) {
         self.list.push(Event {
             token,
-            key: report.key,
+            key: Key {
+                queue: self.queue,
+                knote: report.id,
+            },
             data: report.data,
             fflags: report.fflags,
             eof: report.eof,

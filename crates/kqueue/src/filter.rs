@@ -124,7 +124,7 @@ pub struct Timer {
 }
 
 impl Timer {
-    /// Expires once, and never before `deadline`.
+    /// Expires once, and never before `deadline`. A `Duration` counts from this call.
     pub fn at(deadline: impl Into<Deadline>) -> Self {
         Self {
             deadline: deadline.into(),
@@ -139,8 +139,8 @@ impl Timer {
         Self { interval, ..self }
     }
 
-    /// Lets each expiry be late by less than `leeway`, so that timers can share a wake-up. No more
-    /// than about a second, or half the interval, is ever used.
+    /// Lets each expiry wait up to `leeway` for a later timer of the queue, so that they share a
+    /// wake-up. With none to share it is on time. No more than a second, or half the interval, is used.
     pub fn leeway(self, leeway: Duration) -> Self {
         let leeway = saturating_nanos(leeway);
         Self { leeway, ..self }

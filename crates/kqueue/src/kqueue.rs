@@ -1,18 +1,24 @@
 //! The typed queue.
 
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use std::{fmt, io};
 
 use nix::errno::Errno;
 
-use crate::engine::{Engine, Key, Patience, State};
-use crate::{Events, Filter, Mode, Timer, signals, sys};
+use crate::engine::{Engine, Patience, State};
+use crate::event::{Events, Key};
+use crate::filter::{Filter, Mode, Timer};
+use crate::table::KnoteId;
+use crate::{signals, sys};
 
 /// A set of knotes that any number of threads may change and wait on.
 ///
 /// Several knotes may watch the same thing, and do not affect each other. A method that is given
-/// the key of a deleted knote does nothing. Tokens are never dropped under the queue's lock, so
+/// the key of a deleted knote, or of another queue's, does nothing.
+/// Tokens are never dropped under the queue's lock, so
 /// their `Drop` may use the queue; their `Clone` may not.
 ///
 /// The queue takes three descriptors. In a forked child it refuses all work, and methods that can
@@ -20,15 +26,19 @@ use crate::{Events, Filter, Mode, Timer, signals, sys};
 pub struct Kqueue<T> {
     engine: Engine<T>,
     epoll: OwnedFd,
+    /// Tells its keys from those of other queues.
+    number: u32,
 }
 
 impl<T: Clone> Kqueue<T> {
     /// An empty queue.
     pub fn new() -> io::Result<Self> {
+        static QUEUES: AtomicU32 = AtomicU32::new(0);
         let epoll = sys::epoll_create()?;
         Ok(Self {
             engine: Engine::new(epoll.as_raw_fd())?,
             epoll,
+            number: QUEUES.fetch_add(1, Relaxed),
         })
     }
 
@@ -42,24 +52,28 @@ impl<T: Clone> Kqueue<T> {
         if let Filter::Vnode(..) = filter {
             mode.insert(Mode::CLEAR);
         }
-        Ok(self.with(|state| state.add(filter, mode, token))?)
+        let knote = self.with(|state| state.add(filter, mode, token))?;
+        Ok(Key {
+            queue: self.number,
+            knote,
+        })
     }
 
     /// Lets a knote be reported again, with what it has gathered while it was disabled.
     pub fn enable(&self, key: Key) {
-        let _gone = self.with(|state| state.enable(key));
+        let _gone = self.with_knote(key, |state, id| state.set_enabled(id, true));
     }
 
     /// Keeps a knote from being reported. It goes on counting.
     pub fn disable(&self, key: Key) {
-        let _gone = self.with(|state| state.disable(key));
+        let _gone = self.with_knote(key, |state, id| state.set_enabled(id, false));
     }
 
     /// Removes a knote and hands back its token. Its descriptor is then safe to close.
     ///
     /// An event that another thread has already been given is not called back.
     pub fn delete(&self, key: Key) -> Option<T> {
-        let deleted = self.with(|state| state.delete(key));
+        let deleted = self.with_knote(key, State::delete);
         deleted.ok().map(|(token, _closed_early)| token)
     }
 
@@ -71,7 +85,7 @@ impl<T: Clone> Kqueue<T> {
     /// `EINVAL` if the knote is no timer, and `EMFILE` if it is the first on the wall or boot clock
     /// and no descriptor is free. The old schedule then stands.
     pub fn set_timer(&self, key: Key, timer: Timer) -> io::Result<()> {
-        match self.with(|state| state.set_timer(key, timer)) {
+        match self.with_knote(key, |state, id| state.modify(id, Filter::Timer(timer))) {
             Err(Errno::ENOENT) => Ok(()),
             result => Ok(result?),
         }
@@ -93,7 +107,7 @@ impl<T: Clone> Kqueue<T> {
     /// # std::io::Result::Ok(())
     /// ```
     pub fn trigger(&self, key: Key) {
-        let _gone = self.with(|state| state.trigger(key));
+        let _gone = self.with_knote(key, |state, id| state.set_triggered(id, true));
     }
 
     /// Makes one blocked [`wait`](Self::wait) return, or else the next one that could block.
@@ -109,6 +123,7 @@ impl<T: Clone> Kqueue<T> {
     /// It returns with none only once `timeout` has passed, or for a [`wake`](Self::wake).
     pub fn wait(&self, events: &mut Events<T>, timeout: Option<Duration>) -> io::Result<()> {
         events.clear();
+        events.queue = self.number;
         signals::review_now_and_then();
         let epoll = self.epoll.as_raw_fd();
         let mut patience = Patience::new(timeout);
@@ -119,6 +134,18 @@ impl<T: Clone> Kqueue<T> {
             if !events.is_empty() || turn.woken || patience.is_over() {
                 return Ok(());
             }
+        }
+    }
+
+    #[inline]
+    fn with_knote<R>(
+        &self,
+        key: Key,
+        change: impl FnOnce(&mut State<T>, KnoteId) -> nix::Result<R>,
+    ) -> nix::Result<R> {
+        match key.queue == self.number {
+            true => self.with(|state| change(state, key.knote)),
+            false => Err(Errno::ENOENT),
         }
     }
 

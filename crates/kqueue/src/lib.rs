@@ -36,10 +36,12 @@ mod kqueue;
 mod measure;
 mod signals;
 mod sys;
+mod table;
 
-pub use engine::Key;
-pub use event::{Event, Events};
+pub use event::{Event, Events, Key};
 pub use filter::{Filter, Mode, ProcessNotes, Timer, VnodeNotes};
 pub use kqueue::Kqueue;
+#[doc(hidden)]
+pub use measure::Meter;
 pub use measure::{readable_bytes, writable_bytes};
 pub use trainshed_linux::clock::{Clock, Deadline};

@@ -5,6 +5,8 @@ use std::time::{Duration, Instant, SystemTime};
 
 use nix::errno::Errno;
 
+use crate::fork::PerProcess;
+
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
 /// A clock that a [`Deadline`] is measured on.
@@ -78,8 +80,22 @@ impl From<Duration> for Deadline {
 
 impl From<Instant> for Deadline {
     fn from(instant: Instant) -> Self {
-        // The second clock reading is the later one, so the result is never early.
-        instant.saturating_duration_since(Instant::now()).into()
+        // An `Instant` is on the monotonic clock but hides its value, so one is matched with a
+        // reading once. Instants then keep their order, and equal ones stay equal.
+        static ANCHOR: PerProcess<(Instant, u64)> = PerProcess::new();
+        let &(anchor, nanos) = ANCHOR.get_or_init(|| {
+            // The reading is the later of the two, so no deadline is early. The closest pair wins.
+            let pairs = [(); 4].map(|()| (Instant::now(), Clock::Monotonic.now(), Instant::now()));
+            let closest = pairs.into_iter().min_by_key(|pair| pair.2 - pair.0);
+            closest
+                .map(|pair| (pair.0, pair.1))
+                .expect("there are four")
+        });
+        let nanos = nanos.saturating_add(saturating_nanos(instant.duration_since(anchor)));
+        Self {
+            clock: Clock::Monotonic,
+            nanos: nanos.saturating_sub(saturating_nanos(anchor.duration_since(instant))),
+        }
     }
 }
 

@@ -8,12 +8,14 @@ use nix::errno::Errno;
 use trainshed_linux::clock::{Clock, Deadline};
 
 use super::abi::*;
+use super::registration::Registration;
 use super::{Lists, options};
-use crate::engine::{self, Key, Source};
+use crate::filter::{Filter, Mode, ProcessNotes, Timer, VnodeNotes};
 use crate::signals::{Signal, hold};
-use crate::{Filter, Mode, ProcessNotes, Timer, VnodeNotes, sys};
+use crate::table::KnoteId;
+use crate::{engine, sys};
 
-type State = engine::State<Kevent>;
+type State = engine::State<Registration>;
 
 /// The flags that a knote keeps from the change that added it, and shows in its events.
 const KEPT_FLAGS: u16 = EV_ADD | EV_ONESHOT | EV_CLEAR | EV_RECEIPT | EV_DISPATCH;
@@ -71,13 +73,13 @@ fn apply(state: &mut State, change: &Kevent) -> Result<()> {
     }
     // Anything wrong with the parameters is found before anything is changed.
     let filter = change.has(EV_ADD).then(|| parse(change)).transpose()?;
-    if let Some(key) = state.names.get(change.name()) {
+    if let Some(id) = state.names.get(change.name()) {
         let result = match change.has(EV_DELETE) {
-            true => delete(state, key, change),
-            false => modify(state, key, change, filter),
+            true => delete(state, id),
+            false => modify(state, id, change, filter),
         };
         // A failure that took the knote with it has found that its descriptor was closed.
-        if result.is_ok() || state.find(key).is_ok() {
+        if result.is_ok() || state.table.find(id).is_ok() {
             return result;
         }
     }
@@ -85,11 +87,11 @@ fn apply(state: &mut State, change: &Kevent) -> Result<()> {
         return Err(why_missing(change));
     };
     state.names.reserve()?;
-    let key = add(state, change, filter)?;
+    let id = add(state, change, filter)?;
     if change.has(EV_DELETE) {
-        return delete(state, key, change);
+        return delete(state, id);
     }
-    state.names.insert(change.name(), key);
+    state.names.insert(change.name(), id);
     Ok(())
 }
 
@@ -104,7 +106,7 @@ fn why_missing(change: &Kevent) -> Errno {
     }
 }
 
-fn add(state: &mut State, change: &Kevent, filter: Filter<'_>) -> Result<Key> {
+fn add(state: &mut State, change: &Kevent, filter: Filter<'_>) -> Result<KnoteId> {
     let implied = match filter {
         Filter::Timer(_) | Filter::Signal(_) => EV_CLEAR,
         Filter::Process(..) => EV_CLEAR | EV_ONESHOT,
@@ -115,97 +117,79 @@ fn add(state: &mut State, change: &Kevent, filter: Filter<'_>) -> Result<Key> {
         ..*change
     };
     if let Filter::User = filter {
-        token.fflags = combine_user_flags(0, change.fflags);
+        // There is nothing to combine the first flags with.
+        token.fflags &= NOTE_FFLAGSMASK;
     }
     let mut mode = Mode::LEVEL;
     mode.set(Mode::CLEAR, change.has(EV_CLEAR));
     mode.set(Mode::ONESHOT, change.has(EV_ONESHOT));
     mode.set(Mode::DISPATCH, change.has(EV_DISPATCH));
     mode.set(Mode::DISABLED, enables(change) == Some(false));
-    let key = state.add(filter, mode, token)?;
-    if state.file(key.index).is_ok() {
-        mark_file(state, key, change.ident);
-    }
-    follow_up(state, key, change).map(|()| key)
-}
-
-/// Lets a knote tell when its number has been closed and opened on the same file again.
-#[cold]
-fn mark_file(state: &mut State, key: Key, ident: usize) {
-    // First, because the mark would pass for that of an older knote with this number.
-    for filter in [EVFILT_READ, EVFILT_WRITE, EVFILT_VNODE] {
-        if let Some(older) = state.names.get((ident, filter)) {
-            let _closed = state.check_file(older.index);
-        }
-    }
-    if let Ok(file) = state.file(key.index) {
-        file.mark();
-    }
+    let id = state.add(filter, mode, Registration::new(token))?;
+    follow_up(state, id, change).map(|()| id)
 }
 
 /// As on BSD, a knote keeps the mode that it was first added with.
-fn modify(state: &mut State, key: Key, change: &Kevent, filter: Option<Filter<'_>>) -> Result<()> {
-    let is_io = matches!(change.filter, EVFILT_READ | EVFILT_WRITE);
-    if is_io || change.filter == EVFILT_VNODE {
-        state.check_file(key.index)?;
+fn modify(
+    state: &mut State,
+    id: KnoteId,
+    change: &Kevent,
+    filter: Option<Filter<'_>>,
+) -> Result<()> {
+    if let Some(filter @ (Filter::Vnode(..) | Filter::Timer(_) | Filter::Process(..))) = filter {
+        state.modify(id, filter)?;
     }
-    match filter {
-        Some(Filter::Vnode(_, notes)) => state.set_notes(key.index, notes)?,
-        Some(Filter::Timer(timer)) => {
-            state.set_timer(key, timer)?;
-            // The exception, since this flag is also what makes a timer periodic or not.
-            let knote = &mut state.knotes[key.index];
-            knote.mode.set(Mode::ONESHOT, change.has(EV_ONESHOT));
-            knote.token.flags = knote.token.flags & !EV_ONESHOT | change.flags & EV_ONESHOT;
-        }
-        _ => {}
+    let index = state.table.find(id)?;
+    let knote = &mut state.table.knotes[index];
+    let event = &mut knote.token.event;
+    if let Some(Filter::Timer(_)) = filter {
+        // The exception, since this flag is also what makes a timer periodic or not.
+        knote.mode.set(Mode::ONESHOT, change.has(EV_ONESHOT));
+        event.flags = event.flags & !EV_ONESHOT | change.flags & EV_ONESHOT;
     }
-
-    let knote = &mut state.knotes[key.index];
-    let token = &mut knote.token;
     if !change.has(EV_KEEPUDATA) {
-        token.udata = change.udata;
+        event.udata = change.udata;
     }
     if change.filter == EVFILT_USER {
-        (token.fflags, token.data) = (combine_user_flags(token.fflags, change.fflags), change.data);
+        (event.fflags, event.data) = (combine_user_flags(event.fflags, change.fflags), change.data);
     } else if filter.is_some() {
-        (token.fflags, token.data) = (change.fflags, change.data);
+        (event.fflags, event.data) = (change.fflags, change.data);
     }
-    if let (Some(Filter::Process(_, notes)), Source::Process(process)) = (filter, &mut knote.source)
-    {
-        process.notes = notes;
+    let (withdraws, is_enabled) = (withdraws_trigger(event, change), knote.is_enabled());
+    if matches!(change.filter, EVFILT_READ | EVFILT_WRITE | EVFILT_VNODE) {
+        // Even if that stays as it is, this finds out whether the descriptor has been closed.
+        state.set_enabled(id, enables(change).unwrap_or(is_enabled))?;
+        // BSD runs the filter after each change, so a condition that still holds is reported again.
+        state.refresh(id)?;
+    } else if let Some(enabled) = enables(change) {
+        state.set_enabled(id, enabled)?;
     }
-    // Either call also finds out whether the descriptor has been closed.
-    match enables(change).or(is_io.then_some(knote.is_enabled())) {
-        Some(true) => state.enable(key)?,
-        Some(false) => state.disable(key)?,
-        None => {}
+    if withdraws {
+        state.set_triggered(id, false)?;
     }
-    // BSD runs the filter after each change, so a condition that still holds is reported again.
-    if is_io && state.file(key.index).is_ok() {
-        state.activate(key.index);
-    } else if is_io {
-        state.poll_io(key.index);
-    }
-    follow_up(state, key, change)
+    follow_up(state, id, change)
 }
 
-fn follow_up(state: &mut State, key: Key, change: &Kevent) -> Result<()> {
+/// On FreeBSD, `EV_CLEAR` in a later change resets a user event. But programs for libkqueue repeat
+/// the flags that they first added a knote with, and must not lose a trigger by that.
+fn withdraws_trigger(knote: &Kevent, change: &Kevent) -> bool {
+    let repeats_mode = knote.has(EV_CLEAR) && change.has(EV_ADD | EV_ENABLE | EV_DISABLE);
+    change.filter == EVFILT_USER && change.has(EV_CLEAR) && !repeats_mode
+}
+
+/// Does what a change asks for whether its knote is new or not.
+fn follow_up(state: &mut State, id: KnoteId, change: &Kevent) -> Result<()> {
     if change.filter == EVFILT_SIGNAL && change.has(EV_ADD) && !change.has(EV_DELETE) {
         hold::begin(Signal::new(change.ident as i32)?);
     }
     match change.triggers() {
-        true => state.trigger(key),
+        true => state.set_triggered(id, true),
         false => Ok(()),
     }
 }
 
-fn delete(state: &mut State, key: Key, change: &Kevent) -> Result<()> {
-    let (_token, was_open) = state.delete(key)?;
-    if change.filter == EVFILT_VNODE {
-        // The kernel confirms the end of a watch with an event, which would leave us readable.
-        state.read_inotify();
-    }
+fn delete(state: &mut State, id: KnoteId) -> Result<()> {
+    let (_token, was_open) = state.delete(id)?;
     was_open
 }
 
@@ -256,9 +240,7 @@ fn parse(change: &Kevent) -> Result<Filter<'static>> {
         EVFILT_VNODE => {
             let mut notes = VnodeNotes::from_bits(change.fflags).ok_or(Errno::EINVAL)?;
             // FreeBSD and libkqueue say unasked whether a write has extended the file.
-            let is_file = || {
-                sys::stat(descriptor(change)?).map(|s| s.st_mode & libc::S_IFMT == libc::S_IFREG)
-            };
+            let is_file = || sys::stat(descriptor(change)?).map(|s| sys::kind(&s) == libc::S_IFREG);
             if notes.contains(VnodeNotes::WRITE) && is_file()? {
                 notes |= VnodeNotes::EXTEND;
             }
@@ -266,8 +248,8 @@ fn parse(change: &Kevent) -> Result<Filter<'static>> {
         }
         EVFILT_PROC => {
             let notes = ProcessNotes::from_bits(change.fflags & !NOTE_EXITSTATUS);
-            let id = change.ident.try_into().map_err(|_| Errno::ESRCH)?;
-            Ok(Filter::Process(id, notes.ok_or(Errno::ENOTSUP)?))
+            let process = change.ident.try_into().map_err(|_| Errno::ESRCH)?;
+            Ok(Filter::Process(process, notes.ok_or(Errno::ENOTSUP)?))
         }
         EVFILT_SIGNAL => change
             .ident

@@ -9,7 +9,9 @@ mod cancel;
 mod changes;
 mod events;
 mod options;
+mod registration;
 mod registry;
+mod streams;
 mod wait;
 
 use std::ffi::c_int;
@@ -23,14 +25,14 @@ pub use nix::errno::Errno;
 use self::abi::Kevent;
 use self::cancel::Cancellation;
 use self::changes::Progress;
+use self::registration::Registration;
 pub use self::registry::{kqueue, reclaim_closed};
 use crate::engine::Engine;
 use crate::signals::hold;
 use crate::sys;
 
-/// A knote's token is the `struct kevent` that its events start out as.
 struct Queue {
-    engine: Engine<Kevent>,
+    engine: Engine<Registration>,
     /// How many descriptors the registry knows it by. Changed under the registry's lock.
     numbers: AtomicUsize,
     /// On its epoll, and on no other open queue's. There are not enough for all.
@@ -83,8 +85,13 @@ struct Call<'a, L> {
 }
 
 /// Applies the changes to the queue `kq`, and then fills the event list and returns its length.
+///
+/// # Safety
+///
+/// The caller may use `kq` and each descriptor that a change names. Knotes outlive the call, and go
+/// on to inspect their descriptors and to set options on them.
 #[inline]
-pub fn kevent(
+pub unsafe fn kevent(
     kq: RawFd,
     lists: &mut impl Lists,
     timeout: Option<Duration>,

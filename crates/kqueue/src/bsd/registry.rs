@@ -17,8 +17,8 @@ use trainshed_linux::sync::{Mutex, MutexGuard};
 use trainshed_linux::thread::{AtExit, Spare};
 
 use super::Queue;
-use super::abi::Kevent;
 use super::cancel::Cancellation;
+use super::registration::Registration;
 use crate::engine::Engine;
 use crate::fork::Listing;
 use crate::signals::hold;
@@ -81,17 +81,40 @@ impl Registry {
         Some(brand)
     }
 
+    /// The queue that `fd` is a descriptor of, whatever its entry says.
+    fn find(&self, fd: RawFd) -> Option<Arc<Queue>> {
+        let mut candidates = self.queues.get(&fd).into_iter().chain(self.queues.values());
+        // ENOENT means some other epoll. With any other error there is no need to go on.
+        let found = candidates.find_map(|queue| match queue.is_open_as(fd) {
+            Err(Errno::ENOENT) => None,
+            result => Some(result.map(|()| Arc::clone(queue))),
+        });
+        found?.ok()
+    }
+
+    /// Corrects the entries of some numbers, and hands over the queues that are left without one.
+    fn correct(&mut self, owners: Vec<(RawFd, Option<Arc<Queue>>)>) -> Vec<Closed> {
+        // First, so that a queue which has only moved to another number never looks closed.
+        for queue in owners.iter().filter_map(|(_, owner)| owner.as_ref()) {
+            queue.numbers.fetch_add(1, Relaxed);
+        }
+        let mut closed = Vec::new();
+        for (fd, owner) in owners {
+            closed.extend(self.remove(fd));
+            if let Some(queue) = owner {
+                self.insert(fd, queue);
+            }
+        }
+        closed
+    }
+
     fn sweep(&mut self) -> Vec<Closed> {
         self.made_since_sweep = 0;
-        let closed = self
-            .queues
-            .iter()
-            .filter(|(fd, queue)| queue.is_open_as(**fd).is_err());
-        let closed: Vec<RawFd> = closed.map(|(&fd, _)| fd).collect();
-        closed
-            .into_iter()
-            .filter_map(|fd| self.remove(fd))
-            .collect()
+        let entries = self.queues.iter();
+        let wrong = entries.filter(|(fd, queue)| queue.is_open_as(**fd).is_err());
+        // `dup2` may have put another queue under the number.
+        let owners = wrong.map(|(&fd, _)| (fd, self.find(fd))).collect();
+        self.correct(owners)
     }
 }
 
@@ -143,9 +166,10 @@ fn create(close_on_exec: bool) -> Result<RawFd, Errno> {
     drop(earlier_owner);
     let engine = Engine::new(epoll.as_raw_fd())?;
     engine.with(epoll.as_raw_fd(), |state| {
-        state.names.derive_by(Kevent::name);
+        state.names.derive_by(Registration::name);
+        state.table.descriptors_may_close = true;
         state.expose();
-        sys::brand(state.poller.bell, BELL_BRAND)
+        sys::brand(state.table.poller.bell, BELL_BRAND)
     })?;
     if !close_on_exec {
         fcntl(&epoll, FcntlArg::F_SETFD(FdFlag::empty()))?;
@@ -190,24 +214,17 @@ pub(super) fn remember(fd: RawFd, queue: Arc<Queue>) {
 pub(super) fn identify(fd: RawFd) -> Result<Arc<Queue>, Errno> {
     let _closed;
     let mut registry = registry();
-    let mut candidates = registry
-        .queues
-        .get(&fd)
-        .into_iter()
-        .chain(registry.queues.values());
-    // ENOENT means some other epoll. With any other error there is no need to go on.
-    let found = candidates.find_map(|queue| match queue.is_open_as(fd) {
-        Err(Errno::ENOENT) => None,
-        result => Some(result.map(|()| Arc::clone(queue))),
-    });
-    let found = found.and_then(Result::ok);
-    let listed = registry.queues.get(&fd);
-    if found.as_ref().map(Arc::as_ptr) != listed.map(Arc::as_ptr) {
-        _closed = registry.remove(fd);
-        if let Some(queue) = &found {
-            queue.numbers.fetch_add(1, Relaxed);
-            registry.insert(fd, Arc::clone(queue));
-        }
+    let found = registry.find(fd);
+    if found.as_ref().map(Arc::as_ptr) != registry.queues.get(&fd).map(Arc::as_ptr) {
+        _closed = registry.correct(vec![(fd, found.clone())]);
     }
     found.ok_or(Errno::EBADF)
+}
+
+/// A number that `queue` is open as.
+#[cold]
+pub(super) fn number_of(queue: &Queue) -> Option<RawFd> {
+    let registry = registry();
+    let mut numbers = registry.queues.keys().copied();
+    numbers.find(|&fd| queue.is_open_as(fd).is_ok())
 }

@@ -11,9 +11,10 @@ use super::abi::{EV_CLEAR, Kevent};
 use super::cancel::{Cancellation, is_only_thread};
 use super::events::Delivery;
 use super::{Call, Lists, Queue, registry};
-use crate::engine::{Patience, Sleep, Tag};
+use crate::engine::{Patience, Sleep};
 use crate::signals::{self, hold};
 use crate::sys::{self, Flags};
+use crate::table::Tag;
 
 /// Programs close a queue to stop the threads that wait on it, as Darwin and libkqueue let them.
 /// Linux wakes no one for a `close`, so this is how often a sleeper looks.
@@ -39,14 +40,17 @@ impl<L: Lists> Call<'_, L> {
                 cancellation: &self.cancellation,
             };
             let timeout = patience.left();
-            let step = |sleep: Sleep<'_>| {
+            let mut strays = Strays::None;
+            let step = |mut sleep: Sleep<'_>| {
                 let needs_proof = !std::mem::take(&mut proof_is_fresh);
                 if needs_proof && sleep.expects_bell {
                     // Hearing our own bell is proof enough, and saves a system call.
-                    let bell = u64::from(Tag::Bell(queue.engine.bell));
+                    let bell = u64::from(Tag::bell(queue.engine.bell));
                     sleep.reports.poll(kq).map_err(|_| Errno::EBADF)?;
-                    if !sleep.reports.iter().any(|report| { report.u64 } == bell) {
-                        sleeper.prove()?;
+                    if !sleep.reports.entries().any(|(tag, _)| tag == bell) {
+                        let keep =
+                            |_: &_| strays = Strays::Foreign(sleep.reports.entries().collect());
+                        sleeper.prove().inspect_err(keep)?;
                     }
                     self.proven = true;
                     return Ok(());
@@ -55,9 +59,11 @@ impl<L: Lists> Call<'_, L> {
                     sleeper.prove()?;
                     self.proven = true;
                 }
-                sleeper.sleep(sleep, &mut patience)
+                let slept = sleeper.sleep(&mut sleep, &mut patience);
+                slept.inspect_err(|_| strays = Strays::Own(sleep.reports.entries().collect()))
             };
-            let turn = queue.engine.turn(kq, &mut delivery, timeout, step)?;
+            let turn = queue.engine.turn(kq, &mut delivery, timeout, step);
+            let turn = turn.inspect_err(|_| strays.hand_over(kq, queue))?;
             if delivery.count > 0 {
                 break;
             }
@@ -81,6 +87,35 @@ impl<L: Lists> Call<'_, L> {
     }
 }
 
+/// Reports that a wait took from epoll before it found that its number is no longer its queue's.
+/// Epoll does not repeat an edge, so the queue that they belong to has to get them.
+enum Strays {
+    None,
+    /// They came from whichever queue has the number now.
+    Foreign(Vec<(u64, Flags)>),
+    /// They came from the wait's own queue, which may live on under another number.
+    Own(Vec<(u64, Flags)>),
+}
+
+impl Strays {
+    #[cold]
+    fn hand_over(self, kq: RawFd, queue: &Queue) {
+        let (number, reports) = match self {
+            Self::Foreign(reports) => (Some(kq), reports),
+            Self::Own(reports) => (registry::number_of(queue), reports),
+            Self::None => return,
+        };
+        if let Some(number) = number
+            && let Ok(owner) = registry::identify(number)
+        {
+            let _closed = owner.engine.with(number, |state| {
+                state.keep_reports(reports.into_iter());
+                Ok(())
+            });
+        }
+    }
+}
+
 /// Sleeps so that the thread can be cancelled, and only the program's handlers interrupt it.
 struct Sleeper<'a> {
     kq: RawFd,
@@ -96,8 +131,8 @@ impl Sleeper<'_> {
 
     /// `epoll_wait` fails with `EINTR` after a mere stop and continue, and `ppoll` does not. But
     /// one event wakes every thread that is in `ppoll`, so a crowd has to put up with the former.
-    fn sleep(&self, sleep: Sleep<'_>, patience: &mut Patience) -> Result<()> {
-        let (kq, reports) = (self.kq, sleep.reports);
+    fn sleep(&self, sleep: &mut Sleep<'_>, patience: &mut Patience) -> Result<()> {
+        let (kq, reports) = (self.kq, &mut *sleep.reports);
         if sleep.timeout == Some(Duration::ZERO) {
             return reports.poll(kq);
         }
@@ -113,6 +148,7 @@ impl Sleeper<'_> {
             let nap = patience.left().into_iter().chain(limit).min();
             let mut is_readable = false;
             if sleep.crowded {
+                reports.prepare_salvage();
                 // Only the call that takes milliseconds can be cancelled.
                 match nap.unwrap_or(CLOSE_CHECK).min(CLOSE_CHECK).as_millis() {
                     0 => reports.wait(kq, nap, mask.as_ref()),

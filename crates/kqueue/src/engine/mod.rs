@@ -4,16 +4,15 @@
 //! epoll without the lock; then, under it, turns the hints into *active* knotes and delivers from
 //! the front of a first-in, first-out ready list, asking each filter again as BSD does.
 //!
+//! The engine knows filters only by their [interface](crate::filters::FilterOps), and they know only
+//! the [table](crate::table).
+//!
 //! No wake-up is lost because of one rule, which [`State::settle`] applies before each unlock:
 //! while there is something to deliver and someone who may be asleep, the *bell* has been rung, and
 //! the thread that hears it has yet to take the lock.
 
 mod collect;
-mod knote;
 mod names;
-mod poller;
-mod ready;
-mod slab;
 mod state;
 
 use std::mem;
@@ -26,14 +25,11 @@ use nix::errno::Errno;
 use trainshed_linux::fork;
 use trainshed_linux::sync::{Mutex, MutexGuard};
 
-pub(crate) use self::collect::{Harvest, Report, Sink, Verdict};
-pub use self::knote::Key;
-pub(crate) use self::knote::{Knote, Source, Tick};
+pub(crate) use self::collect::{Sink, Verdict};
 pub(crate) use self::names::Name;
-pub(crate) use self::poller::{Poller, Tag};
-pub(crate) use self::slab::Slab;
-pub(crate) use self::state::{State, trim};
+pub(crate) use self::state::State;
 use crate::sys::Reports;
+use crate::table::Poller;
 
 pub(crate) struct Engine<T> {
     /// `None` once it is closed.
@@ -66,7 +62,7 @@ impl<T: Clone> Engine<T> {
         fork::watch();
         let state = State::new(epoll)?;
         Ok(Self {
-            bell: state.poller.bell,
+            bell: state.table.poller.bell,
             state: Arc::new(Mutex::new(Some(state))),
             generation: fork::generation(),
         })
@@ -92,9 +88,9 @@ impl<T: Clone> Engine<T> {
         let (result, _retired);
         let mut guard = guard;
         let state = guard.as_mut().ok_or(Errno::EBADF)?;
-        state.poller.epoll = epoll;
+        state.table.poller.epoll = epoll;
         result = change(state);
-        let ring = state.settle().then_some(state.poller);
+        let ring = state.settle().then_some(state.table.poller);
         if !state.retired.is_empty() {
             _retired = mem::take(&mut state.retired);
         }
@@ -116,17 +112,25 @@ impl<T: Clone> Engine<T> {
         let may_block = timeout != Some(Duration::ZERO);
         let mut guard = self.lock()?;
         let state = guard.as_mut().ok_or(Errno::EBADF)?;
-        let (pass, idle) = state.begin_turn(may_block);
+        let (tick, idle) = state.begin_turn(may_block);
         let (expects_bell, crowded) = (state.rung && !idle, state.crowded);
         let mut reports = Reports::up_to(state.appetite(idle, sink.room()));
+        let mut unwinding = Unwinding {
+            engine: self,
+            epoll,
+            reports: &mut reports,
+            is_sleeper: may_block && idle,
+        };
         // With events in hand there will be no sleep, so the lock can be kept.
         let kept = (!idle).then_some(guard);
         let slept = sleep(Sleep {
-            reports: &mut reports,
+            reports: unwinding.reports,
             timeout: if idle { timeout } else { Some(Duration::ZERO) },
             expects_bell,
             crowded,
         });
+        unwinding.is_sleeper = false;
+        drop(unwinding);
         let interrupted = slept == Err(Errno::EINTR);
         let guard = kept.map_or_else(|| self.lock(), Ok)?;
         Self::change_under(guard, epoll, |state| {
@@ -135,9 +139,32 @@ impl<T: Clone> Engine<T> {
                 slept?;
             }
             // The handler may have been one that counts a signal.
-            state.collect(pass, &reports, interrupted || reports.is_full(), sink);
+            state.collect(tick, &reports, interrupted || reports.is_full(), sink);
             Ok(Turn { woken, interrupted })
         })
+    }
+}
+
+/// Clears up after a thread that is cancelled in its sleep.
+struct Unwinding<'a, T: Clone> {
+    engine: &'a Engine<T>,
+    epoll: RawFd,
+    reports: &'a mut Reports,
+    /// The thread is counted among the sleepers, and does not hold the lock.
+    is_sleeper: bool,
+}
+
+impl<T: Clone> Drop for Unwinding<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.is_sleeper {
+            self.reports.salvage();
+            let _closed = self.engine.with(self.epoll, |state| {
+                state.sleepers -= 1;
+                state.keep_reports(self.reports.entries());
+                Ok(())
+            });
+        }
     }
 }
 

@@ -4,12 +4,12 @@ use nix::Result;
 use nix::errno::Errno;
 use rustc_hash::FxHashMap;
 
-use super::{Key, trim};
+use crate::table::{KnoteId, trim};
 
 pub(crate) type Name = (usize, i16);
 
 pub(crate) struct Names<T> {
-    keys: FxHashMap<Name, Key>,
+    ids: FxHashMap<Name, KnoteId>,
     /// `None` in a typed queue, whose knotes have no names.
     name_of: Option<fn(&T) -> Name>,
 }
@@ -17,7 +17,7 @@ pub(crate) struct Names<T> {
 impl<T> Names<T> {
     pub(super) fn new() -> Self {
         Self {
-            keys: FxHashMap::default(),
+            ids: FxHashMap::default(),
             name_of: None,
         }
     }
@@ -27,24 +27,24 @@ impl<T> Names<T> {
         self.name_of = Some(name_of);
     }
 
-    pub(crate) fn get(&self, name: Name) -> Option<Key> {
-        self.keys.get(&name).copied()
+    pub(crate) fn get(&self, name: Name) -> Option<KnoteId> {
+        self.ids.get(&name).copied()
     }
 
     /// Makes sure that the next [`insert`](Self::insert) has room.
     pub(crate) fn reserve(&mut self) -> Result<()> {
-        self.keys.try_reserve(1).map_err(|_| Errno::ENOMEM)
+        self.ids.try_reserve(1).map_err(|_| Errno::ENOMEM)
     }
 
     #[inline]
-    pub(crate) fn insert(&mut self, name: Name, key: Key) {
-        self.keys.insert(name, key);
+    pub(crate) fn insert(&mut self, name: Name, id: KnoteId) {
+        self.ids.insert(name, id);
     }
 
     pub(super) fn forget(&mut self, token: &T) {
         if let Some(name_of) = self.name_of {
-            self.keys.remove(&name_of(token));
-            trim(&mut self.keys);
+            self.ids.remove(&name_of(token));
+            trim(&mut self.ids);
         }
     }
 }

@@ -3,10 +3,10 @@
 //! A kqueue has to cope with descriptors that were closed behind its back, which `nix`'s borrowed
 //! descriptors rule out. None of these calls consumes data or closes anything.
 
+mod socket;
 mod wait;
 
 use std::ffi::c_int;
-use std::mem::MaybeUninit;
 use std::os::fd::{OwnedFd, RawFd};
 
 use nix::Result;
@@ -16,6 +16,7 @@ use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollOp};
 use trainshed_linux::file;
 pub(crate) use trainshed_linux::file::{Status, fstat as stat, position};
 
+pub(crate) use self::socket::*;
 pub(crate) use self::wait::{BATCH, Reports, poll, readiness};
 
 pub(crate) fn epoll_create() -> Result<OwnedFd> {
@@ -56,11 +57,30 @@ pub(crate) fn replace_epoll(epoll: RawFd, fresh: RawFd) -> Result<()> {
     Errno::result(unsafe { libc::dup3(fresh, epoll, libc::O_CLOEXEC) }).map(drop)
 }
 
-/// Whether `fd` is a pipe or an anonymous inode, which no file system has a name for.
-pub(crate) fn is_nameless(fd: RawFd) -> bool {
-    const PIPEFS_MAGIC: u32 = 0x5049_5045;
-    const ANON_INODE_FS_MAGIC: u32 = 0x0904_1934;
-    file::file_system(fd).is_ok_and(|kind| [PIPEFS_MAGIC, ANON_INODE_FS_MAGIC].contains(&kind))
+/// The `S_IF` type of a file.
+pub(crate) fn kind(status: &Status) -> libc::mode_t {
+    status.st_mode & libc::S_IFMT
+}
+
+/// The file systems that need special treatment.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FileSystem {
+    Pipes,
+    /// That of eventfds, epolls and the like.
+    Anonymous,
+    Fuse,
+    Overlay,
+    Other,
+}
+
+pub(crate) fn file_system(fd: RawFd) -> FileSystem {
+    match file::file_system(fd) {
+        Ok(0x5049_5045) => FileSystem::Pipes,
+        Ok(0x0904_1934) => FileSystem::Anonymous,
+        Ok(0x6573_5546) => FileSystem::Fuse,
+        Ok(0x794c_7630) => FileSystem::Overlay,
+        _ => FileSystem::Other,
+    }
 }
 
 /// The bytes that wait to be read from `fd`.
@@ -71,42 +91,19 @@ pub(crate) fn unread(fd: RawFd) -> Result<c_int> {
     Ok(bytes)
 }
 
-/// The bytes that a socket or terminal has yet to send.
-pub(crate) fn unsent(fd: RawFd) -> Result<c_int> {
-    let mut bytes: c_int = 0;
-    // SAFETY: this request writes one int.
-    Errno::result(unsafe { libc::ioctl(fd, libc::TIOCOUTQ, &mut bytes) })?;
-    Ok(bytes)
-}
-
 pub(crate) fn pipe_capacity(fd: RawFd) -> Result<c_int> {
     // SAFETY: this command takes no argument.
     Errno::result(unsafe { libc::fcntl(fd, libc::F_GETPIPE_SZ) })
 }
 
-/// An integer option at `SOL_SOCKET`.
-pub(crate) fn socket_option(fd: RawFd, name: c_int) -> Result<c_int> {
-    // SAFETY: any bytes are an int.
-    unsafe { option(fd, libc::SOL_SOCKET, name) }
+pub(crate) fn status_flags(fd: RawFd) -> Result<c_int> {
+    // SAFETY: this command takes no argument.
+    Errno::result(unsafe { libc::fcntl(fd, libc::F_GETFL) })
 }
 
-pub(crate) fn tcp_info(fd: RawFd) -> Result<libc::tcp_info> {
-    // SAFETY: the structure is made of integers.
-    unsafe { option(fd, libc::IPPROTO_TCP, libc::TCP_INFO) }
-}
-
-/// # Safety
-///
-/// Any bytes must make a valid `V`.
-unsafe fn option<V>(fd: RawFd, level: c_int, name: c_int) -> Result<V> {
-    let mut value = MaybeUninit::<V>::zeroed();
-    let mut length = size_of::<V>() as libc::socklen_t;
-    // SAFETY: the kernel writes at most `length` bytes over the zeroes.
-    unsafe {
-        let start = value.as_mut_ptr().cast();
-        Errno::result(libc::getsockopt(fd, level, name, start, &mut length))?;
-        Ok(value.assume_init())
-    }
+pub(crate) fn page_size() -> u64 {
+    // SAFETY: the call takes no pointers.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as u64 }
 }
 
 const F_SETSIG: c_int = 10;

@@ -41,6 +41,8 @@ pub(crate) struct Reports {
     list: [MaybeUninit<libc::epoll_event>; BATCH],
     limit: usize,
     len: usize,
+    /// The whole list up to the limit is initialised.
+    is_zeroed: bool,
 }
 
 impl Reports {
@@ -50,12 +52,37 @@ impl Reports {
             list: [const { MaybeUninit::uninit() }; BATCH],
             limit: limit.min(BATCH),
             len: 0,
+            is_zeroed: false,
         }
     }
 
     /// Whether the epoll may hold more.
     pub(crate) fn is_full(&self) -> bool {
         self.len == self.limit
+    }
+
+    /// Each report's tag and readiness.
+    #[inline]
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (u64, Flags)> {
+        let entry = |report: &libc::epoll_event| {
+            (report.u64, Flags::from_bits_retain(report.events as i32))
+        };
+        self.iter().map(entry)
+    }
+
+    /// Empties the list so that [`salvage`](Self::salvage) can tell what the next wait writes there.
+    pub(crate) fn prepare_salvage(&mut self) {
+        self.list[..self.limit].fill(MaybeUninit::zeroed());
+        (self.len, self.is_zeroed) = (0, true);
+    }
+
+    /// Finds the reports of a wait that never returned. The C library may cancel a thread after the
+    /// kernel has handed it reports.
+    pub(crate) fn salvage(&mut self) {
+        if self.is_zeroed {
+            self.len = self.limit;
+            self.len = self.iter().take_while(|report| report.events != 0).count();
+        }
     }
 
     /// Takes what is ready now.
@@ -122,7 +149,7 @@ impl Deref for Reports {
     type Target = [libc::epoll_event];
 
     fn deref(&self) -> &Self::Target {
-        // SAFETY: the kernel has filled in as many as it said.
+        // SAFETY: the kernel has filled in as many as it said, or they have been zeroed.
         unsafe { std::slice::from_raw_parts(self.list.as_ptr().cast(), self.len) }
     }
 }

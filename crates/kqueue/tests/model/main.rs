@@ -191,7 +191,8 @@ impl Trial {
         let expected = self.manual.change_all(&changes, room);
         let events = vec![Kevent::default(); room];
         let mut call = Call { changes, events };
-        let count = bsd::kevent(self.kq.as_raw_fd(), &mut call, Some(Duration::ZERO));
+        // SAFETY: the queue and the sockets are ours, and any other number is not open.
+        let count = unsafe { bsd::kevent(self.kq.as_raw_fd(), &mut call, Some(Duration::ZERO)) };
         let events = count.map(|count| &call.events[..count]);
 
         if expected != Ok(Vec::new()) {

@@ -63,7 +63,10 @@ impl Manual {
             self.knotes.entry(name).or_insert(Knote {
                 event: Kevent {
                     flags: change.flags & MODES | implied,
-                    fflags: 0,
+                    fflags: match change.filter {
+                        EVFILT_USER => change.fflags & NOTE_FFLAGSMASK,
+                        _ => 0,
+                    },
                     data: 0,
                     ..*change
                 },
@@ -103,6 +106,8 @@ impl Manual {
                     NOTE_FFCOPY => event.fflags = bits,
                     _ => {}
                 }
+                let repeats = event.flags & EV_CLEAR != 0 && has(EV_ADD | EV_ENABLE | EV_DISABLE);
+                knote.stirred &= !has(EV_CLEAR) || repeats;
                 knote.stirred |= change.fflags & NOTE_TRIGGER != 0;
                 event.data = change.data;
             }

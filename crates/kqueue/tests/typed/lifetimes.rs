@@ -58,3 +58,13 @@ fn a_wake_ends_one_wait_that_could_block() {
     assert_sleeps(&kqueue);
     assert!(start.elapsed() >= 200 * MS);
 }
+
+#[test]
+fn a_key_names_nothing_in_another_queue() {
+    let [one, other] = [(); 2].map(|()| Kqueue::new().unwrap());
+    let [key, own] = [&one, &other].map(|queue| queue.add(Filter::User, Mode::LEVEL, 7).unwrap());
+    other.trigger(key);
+    assert!(crate::ready(&other).is_empty());
+    assert_eq!(other.delete(key), None);
+    assert_eq!(other.delete(own), Some(7));
+}

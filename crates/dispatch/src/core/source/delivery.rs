@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::{fmt, io};
 
-use trainshed_kqueue::{Filter, Key, Kqueue, Mode};
+use trainshed_kqueue::{Filter, Key, Kqueue, Meter, Mode};
 use trainshed_linux::sync::MutexGuard;
 use trainshed_workqueue::runtime::{self, Latch};
 
@@ -21,9 +21,6 @@ use super::{Occasion, RawSource, Schedule, Watch, pressure};
 use crate::events::{self, Token};
 use crate::object::{self, Object};
 use crate::queue::{Queue, frame};
-
-/// In place of a byte count that nobody has asked for yet.
-pub(super) const UNMEASURED: u64 = u64::MAX;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Life {
@@ -57,6 +54,7 @@ pub(super) struct State {
     /// The thread that is inside a handler.
     pub(super) running_on: Option<NonZeroI32>,
     knote: Option<(&'static Kqueue<Token>, Key)>,
+    meter: Meter,
     /// Whether the source has managed to start watching.
     pub(super) is_registered: bool,
     /// Registration is being tried from time to time, because of a shortage.
@@ -79,6 +77,7 @@ impl State {
             scheduled: false,
             running_on: None,
             knote: None,
+            meter: Meter::default(),
             is_registered: false,
             is_retrying: false,
             schedule: None,
@@ -263,15 +262,13 @@ impl RawSource {
         if watch == Watch::Timer {
             (data, state.schedule) = state.schedule.map_or((0, None), Schedule::expire);
         }
-        if data != 0 {
-            self.0.data.store(
-                if watch.is_readiness() {
-                    UNMEASURED
-                } else {
-                    data
-                },
-                Relaxed,
-            );
+        // Measured here, because the handler may read before it asks.
+        let data = match watch.is_readiness() {
+            true => watch.measure(&mut state.meter),
+            false => (data != 0).then_some(data),
+        };
+        if let Some(data) = data {
+            self.0.data.store(data, Relaxed);
             state.event_handler_changed = false;
             *spent = mem::take(&mut state.event_handler);
             state = self.call(state, spent);

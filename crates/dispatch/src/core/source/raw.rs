@@ -11,8 +11,9 @@ use trainshed_linux::sync::{Mutex, MutexGuard};
 use trainshed_workqueue::runtime::Latch;
 use triomphe::Arc;
 
-use super::delivery::{Life, State, UNMEASURED};
+use super::delivery::{Life, State};
 use super::handler::{Callee, Function};
+use super::watch::UNMEASURED;
 use super::{Handler, Occasion, Schedule, Watch};
 use crate::diagnostics::registry::{Listed, Registry, Slot};
 use crate::events;
@@ -183,11 +184,11 @@ impl RawSource {
         }
     }
 
-    /// What the running event handler was called for. A byte count is fetched on the first request.
+    /// What the running event handler was called for.
     pub fn data(&self) -> u64 {
         let mut data = self.0.data.load(Relaxed);
         if data == UNMEASURED
-            && let Some(bytes) = self.0.watch.measure()
+            && let Some(bytes) = self.0.watch.measure_late()
         {
             data = bytes;
             self.0.data.store(data, Relaxed);

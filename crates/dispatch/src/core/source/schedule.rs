@@ -9,9 +9,6 @@ use std::time::Duration;
 use trainshed_kqueue::Timer;
 use trainshed_linux::clock::{Clock, Deadline, saturating_nanos};
 
-/// In nanoseconds. A timer with no leeway at all costs a second wake-up, which should not recur.
-const LEAST_REPEATING_LEEWAY: u64 = 1024;
-
 /// A first expiry, and perhaps more at a fixed interval. It can be given to timers many times.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
@@ -56,7 +53,8 @@ impl Schedule {
         }
     }
 
-    /// Lets each expiry be late by up to `leeway`, so that timers can share a wake-up.
+    /// Lets each expiry wait up to `leeway` to share a later timer's wake-up. With none to share, it
+    /// is on time.
     pub fn leeway(self, leeway: Duration) -> Self {
         Self {
             leeway: saturating_nanos(leeway),
@@ -77,7 +75,7 @@ impl Schedule {
     pub(super) fn next_expiry(self) -> Timer {
         let leeway = match self.interval {
             0 => self.leeway,
-            interval => self.leeway.max(LEAST_REPEATING_LEEWAY).min(interval / 2),
+            interval => self.leeway.min(interval / 2),
         };
         let (clock, nanos) = (self.clock, self.next);
         Timer::at(Deadline { clock, nanos }).leeway(Duration::from_nanos(leeway))

@@ -45,7 +45,7 @@ impl<V> Slab<V> {
     }
 
     /// Makes sure that the next [`insert`](Self::insert) has room, and returns its index.
-    pub(crate) fn reserve(&mut self) -> Option<u32> {
+    pub(super) fn reserve(&mut self) -> Option<u32> {
         if self.open.is_empty() {
             self.open.push(self.chunks.len());
             self.chunks.push(Chunk::new());
@@ -63,7 +63,7 @@ impl<V> Slab<V> {
     }
 
     /// Fills the slot that [`reserve`](Self::reserve) has just named.
-    pub(crate) fn insert(&mut self, index: u32, value: V) {
+    pub(super) fn insert(&mut self, index: u32, value: V) {
         let (number, offset) = split(index);
         let chunk = &mut self.chunks[number];
         match chunk.slots.get_mut(offset) {
@@ -78,6 +78,14 @@ impl<V> Slab<V> {
         if chunk.used == CHUNK {
             self.open.pop();
         }
+    }
+
+    /// Stores a value, and returns its index.
+    #[inline]
+    pub(crate) fn add(&mut self, value: V) -> nix::Result<u32> {
+        let index = self.reserve().ok_or(nix::Error::ENOMEM)?;
+        self.insert(index, value);
+        Ok(index)
     }
 
     #[inline]
@@ -108,6 +116,12 @@ impl<V> Slab<V> {
             Slot::Used(value) => Some(value),
             Slot::Vacant { .. } => None,
         }
+    }
+}
+
+impl<V> Default for Slab<V> {
+    fn default() -> Self {
+        Self::new()
     }
 }
 
