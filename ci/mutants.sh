@@ -90,7 +90,7 @@ file=dispatch/src/core/queue/sync.rs
 mutant queues_with_one_serial_target_exclude_each_other 'target.climb(thread, Access::Shared, item)' 'item()'
 
 file=dispatch/src/core/queue/main.rs
-mutant the_main_thread_wakes_for_each_drain $'fence(SeqCst);\n        if self.sleep' 'if self.sleep'
+mutant the_main_thread_wakes_for_each_drain $'fence(SeqCst);\n        if main_thread' 'if main_thread'
 mutant the_main_thread_wakes_for_each_drain 'if self.drains.is_empty()' 'if true'
 
 file=dispatch/src/core/group.rs

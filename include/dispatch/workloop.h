@@ -7,7 +7,7 @@
 DISPATCH_ASSUME_NONNULL_BEGIN
 
 /* An item's class is that of the queue or source that targets the workloop, or of
- * a block object that was made with one. Items of one class keep their order. */
+ * a block object that is given to dispatch_async. Items of one class keep their order. */
 DISPATCH_DECL_SUBCLASS(dispatch_workloop, dispatch_queue);
 
 /* The label is copied. An inactive workloop can be given a floor with
