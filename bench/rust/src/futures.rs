@@ -15,7 +15,10 @@ pub(crate) trait Executor: 'static {
     type Socket: Send;
 
     fn spawn(future: impl Future<Output = ()> + Send + 'static);
-    /// Runs a closure that may block.
+    /// Runs a short closure that does not block, as a task of its own.
+    fn subtask(call: impl FnOnce() -> usize + Send + 'static)
+    -> impl Future<Output = usize> + Send;
+    /// Runs a closure that blocks.
     fn offload(call: impl FnOnce() -> usize + Send + 'static)
     -> impl Future<Output = usize> + Send;
     fn sleep(delay: Duration) -> impl Future<Output = ()> + Send;
@@ -63,11 +66,25 @@ pub(crate) fn future_yield<E: Executor>(scale: Scale) -> f64 {
     })
 }
 
-pub(crate) fn future_offload<E: Executor>(scale: Scale) -> f64 {
+pub(crate) fn future_subtask<E: Executor>(scale: Scale) -> f64 {
     let calls = scale.of(20_000);
     time_tasks::<E, _>(1, calls, || async move {
         for number in 0..calls {
-            assert_eq!(E::offload(move || number).await, number);
+            assert_eq!(E::subtask(move || number).await, number);
+        }
+    })
+}
+
+/// Sixteen tasks each make one blocking call after another.
+pub(crate) fn future_offload<E: Executor>(scale: Scale) -> f64 {
+    let (tasks, calls) = (16, scale.of(1000));
+    time_tasks::<E, _>(tasks, tasks * calls, || async move {
+        for number in 0..calls {
+            let call = move || {
+                std::thread::sleep(Duration::from_micros(100));
+                number
+            };
+            assert_eq!(E::offload(call).await, number);
         }
     })
 }

@@ -8,6 +8,7 @@ mod on_mio;
 mod on_rayon;
 mod on_tokio;
 mod on_trainshed;
+mod parallel;
 mod shapes;
 
 use std::env;

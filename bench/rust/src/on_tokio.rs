@@ -26,6 +26,11 @@ pub(crate) const WORKLOADS: &[Workload] = &[
     ("future_spawn", "ns/task", futures::future_spawn::<Tokio>),
     ("future_yield", "ns/poll", futures::future_yield::<Tokio>),
     (
+        "future_subtask",
+        "ns/call",
+        futures::future_subtask::<Tokio>,
+    ),
+    (
         "future_offload",
         "ns/call",
         futures::future_offload::<Tokio>,
@@ -65,6 +70,10 @@ impl Executor for Tokio {
 
     fn spawn(future: impl Future<Output = ()> + Send + 'static) {
         RUNTIME.spawn(future);
+    }
+
+    async fn subtask(call: impl FnOnce() -> usize + Send + 'static) -> usize {
+        tokio::spawn(async { call() }).await.unwrap()
     }
 
     async fn offload(call: impl FnOnce() -> usize + Send + 'static) -> usize {

@@ -25,7 +25,7 @@ pub(crate) fn ns_each(count: usize, work: impl FnOnce()) -> f64 {
     start.elapsed().as_nanos() as f64 / count as f64
 }
 
-fn compute(steps: usize) {
+pub(crate) fn compute(steps: usize) {
     (0..steps).fold(1_u64, |state, _| {
         black_box(
             state
