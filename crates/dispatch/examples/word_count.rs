@@ -13,25 +13,22 @@ type Counts<'a> = HashMap<&'a str, u64>;
 
 pub(crate) fn main() -> io::Result<()> {
     let paths = Vec::from_iter(env::args_os().skip(1));
-    let read = |index: usize| {
-        let path = &paths[index];
+    let texts = parallel::map(&paths, |path| {
         let name = |error: io::Error| io::Error::new(error.kind(), format!("{path:?}: {error}"));
         fs::read_to_string(path).map_err(name)
-    };
-    let texts = parallel::map(paths.len(), read);
+    });
     let mut texts = texts.into_iter().collect::<io::Result<Vec<_>>>()?;
-    parallel::for_each_mut(&mut texts, |_, text| *text = text.to_lowercase());
+    parallel::for_each(&mut texts, |text| *text = text.to_lowercase());
 
     let lines = Vec::from_iter(texts.iter().flat_map(|text| text.lines()));
-    let add_line = |counts, index: usize| count_words(counts, lines[index]);
-    let mut counts = Vec::from_iter(parallel::reduce(lines.len(), Counts::new, add_line, merge));
+    let mut counts = Vec::from_iter(parallel::reduce(&lines, Counts::new, count_words, merge));
 
     counts.sort_unstable_by_key(|&(word, count)| (Reverse(count), word));
     let mut most_frequent = counts.iter().take(10);
     most_frequent.try_for_each(|(word, count)| writeln!(io::stdout(), "{count} {word}"))
 }
 
-fn count_words<'a>(mut counts: Counts<'a>, line: &'a str) -> Counts<'a> {
+fn count_words<'a>(mut counts: Counts<'a>, line: &&'a str) -> Counts<'a> {
     let words = line.split(|character: char| !character.is_alphanumeric());
     for word in words.filter(|word| !word.is_empty()) {
         *counts.entry(word).or_default() += 1;

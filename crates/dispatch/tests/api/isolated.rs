@@ -121,7 +121,7 @@ fn parallel_work_inside_a_write_reaches_the_other_values_of_the_queue() {
         step.read(|step| *step)
     };
     total.write(|total| {
-        *total += trainshed::parallel::map(20, |_| slow_read())
+        *total += trainshed::parallel::map(0..20, |_| slow_read())
             .iter()
             .sum::<i32>();
         *total += join(slow_read, slow_read).1;

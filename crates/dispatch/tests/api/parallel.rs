@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 use std::thread;
 
-use trainshed::parallel::{find_map, for_each_mut, map, reduce, try_for_each};
+use trainshed::parallel::{find_map, for_each, map, reduce, try_for_each};
 use trainshed::{Qos, Queue, join, parallelism};
 
 use crate::support::*;
@@ -78,27 +78,29 @@ fn loops_visit_each_index_once_and_keep_the_order() {
     let _limit = time_limit();
     for count in COUNTS {
         let expected = Vec::from_iter(0..count);
-        assert_eq!(map(count, |index| index), expected);
-        assert_eq!(map(count, |_| ()).len(), count);
-        let push = |list: Vec<_>, index| {
-            let mut list = list;
+        assert_eq!(map(0..count, |index| index), expected);
+        assert_eq!(map(0..count, |_| ()).len(), count);
+        let push = |mut list: Vec<_>, index| {
             list.push(index);
             list
         };
         assert_eq!(
-            reduce(count, Vec::new, push, |a, b| [a, b].concat()),
+            reduce(0..count, Vec::new, push, |a, b| [a, b].concat()),
             expected
         );
         let mut elements = vec![0; count];
-        for_each_mut(&mut elements, |index, element| *element += index);
-        assert_eq!(elements, expected);
+        for_each((&mut elements, 0..usize::MAX), |(element, index)| {
+            *element += index
+        });
+        assert_eq!(map(&elements, usize::clone), expected);
+        assert_eq!(map(count..count / 2, |index| index), []);
     }
 }
 
 #[test]
 fn slow_indices_are_shared_out_and_still_come_in_order() {
     let _limit = time_limit();
-    let visits = map(200, |index| {
+    let visits = map(0..200, |index| {
         thread::sleep(MS);
         (index, thread::current().id())
     });
@@ -112,9 +114,9 @@ fn slow_indices_are_shared_out_and_still_come_in_order() {
 #[test]
 fn loops_nest() {
     let _limit = time_limit();
-    let row = |row| reduce(300, || 0, |sum, column| sum + row * column, |a, b| a + b);
+    let row = |row| reduce(0..300, || 0, |sum, column| sum + row * column, |a, b| a + b);
     let expected = (0..300).map(|row| row * 300 * 299 / 2);
-    assert!(map(300, row).into_iter().eq(expected));
+    assert!(map(0..300, row).into_iter().eq(expected));
 }
 
 #[test]
@@ -122,17 +124,17 @@ fn a_search_gives_the_lowest_find_and_stops() {
     let _limit = time_limit();
     for count in COUNTS {
         let late = |index| (index >= count / 3).then_some(index);
-        assert_eq!(find_map(count, late), (count > 0).then_some(count / 3));
-        assert_eq!(find_map(count, |_| None::<()>), None);
-        assert_eq!(try_for_each(count, |_| Ok::<(), ()>(())), Ok(()));
+        assert_eq!(find_map(0..count, late), (count > 0).then_some(count / 3));
+        assert_eq!(find_map(0..count, |_| None::<()>), None);
+        assert_eq!(try_for_each(0..count, |_| Ok::<(), ()>(())), Ok(()));
     }
     // Neither would ever end otherwise.
     assert_eq!(
-        find_map(usize::MAX, |index| (index == 999).then_some("found")),
+        find_map(0..usize::MAX, |index| (index == 999).then_some("found")),
         Some("found")
     );
     let check = |index| if index == 999 { Err(index) } else { Ok(()) };
-    assert_eq!(try_for_each(usize::MAX, check), Err(999));
+    assert_eq!(try_for_each(0..usize::MAX, check), Err(999));
 }
 
 #[test]
@@ -146,7 +148,7 @@ fn a_panic_drops_the_values_that_were_made() {
             }
             token.clone()
         };
-        assert_eq!(panic_of(|| map(10_000, make)), "index");
+        assert_eq!(panic_of(|| map(0..10_000, make)), "index");
         assert_eq!(Arc::strong_count(&token), 1);
     }
 }

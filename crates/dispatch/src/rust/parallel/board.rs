@@ -7,13 +7,18 @@
 //! A waiter runs only work that its own wait depends on: the items of its scope, and whatever those
 //! or its stolen half have shared out in turn. So nothing unrelated can delay it or meet a lock that
 //! it holds, and recursion keeps each thread busy in place of blocking it.
+//!
+//! The pool does not count a caller that is not one of its workers, and would send one helper too
+//! many. So the joins under one outermost call count their own helpers, on that call's board.
 
 use std::cell::Cell;
+use std::hint::spin_loop;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU8, fence};
+use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicPtr, AtomicU8, fence};
 use std::{iter, ptr};
 
+use crossbeam_utils::CachePadded;
 use trainshed_linux::fork::{self, PerProcess};
 use trainshed_linux::futex::Futex;
 use trainshed_linux::thread::AtExit;
@@ -22,13 +27,13 @@ use trainshed_workqueue::runtime::{self, Band};
 use super::deque::Deque;
 use super::helper::Helpers;
 use super::join::Half;
-use super::shelf::{self, Entry, Shelf};
+use super::shelf::{Entry, Shelf};
 use crate::queue::deadlock::{self, Need};
 use crate::queue::parent::Parent;
 use crate::{Qos, Queue, depth, parallelism};
 
-/// In place of a band, when there is only one CPU and help would not make a `join` faster.
-const NO_BAND: u8 = u8::MAX;
+/// How often a waiter that has found no work looks at its call before it makes a system call.
+const LOOKS: usize = 64;
 /// The low bit of [`Board::news`]. The rest counts.
 const ASLEEP: u32 = 1;
 
@@ -39,9 +44,15 @@ pub(super) struct Board {
     halves: Deque<Half>,
     /// The index of the band whose helpers may take the halves.
     band: AtomicU8,
+    /// The board of the outermost call that the owner is working for. Null stands for this one.
+    root: AtomicPtr<Board>,
+    /// On such a board: how many helpers run its halves, less the threads that sleep in its calls.
+    helpers_at_work: CachePadded<AtomicIsize>,
+    /// One less than the number of CPUs, as of the owner's last outermost `join`.
+    most_helpers: AtomicIsize,
     fork_generation: u32,
     helpers: &'static Helpers,
-    shelf: crossbeam_utils::CachePadded<Shelf>,
+    shelf: CachePadded<Shelf>,
     /// It changes when the owner's wait may be over.
     news: Futex,
     is_owned: AtomicBool,
@@ -61,25 +72,36 @@ pub(super) enum Piece {
 }
 
 impl Piece {
-    /// Runs the piece on a helper, which is an item of the right queue already.
-    pub(super) fn run(self) {
-        match self {
-            Self::Half(owner, half) => {
-                // SAFETY: this thread has stolen the half.
-                unsafe { Half::run(half) };
-                owner.wake();
+    /// Runs the piece on a helper. `at_end` is called before the owner of a half can go on.
+    pub(super) fn run_on_helper(self, at_end: impl FnOnce()) {
+        let (owner, half) = match self {
+            Self::Half(owner, half) => (owner, half),
+            Self::Item(entry) => {
+                entry.run();
+                return at_end();
             }
-            Self::Item(Entry::Global(_, item)) => item.run(),
-            Self::Item(Entry::Private(queue, ticket)) => {
-                queue.try_stand_in(|| shelf::redeem(&ticket));
-            }
-        }
+        };
+        let (own, root) = (Board::own(), owner.root());
+        own.set_root(root);
+        let leave = || {
+            own.set_root(own);
+            at_end();
+            root.helpers_at_work.fetch_sub(1, Relaxed);
+        };
+        // SAFETY: this thread has stolen the half.
+        unsafe { Half::run(half, leave) };
+        owner.wake();
     }
 
     fn run_on_waiter(self) {
         depth::descend(|| match self {
+            Self::Half(owner, half) => {
+                // SAFETY: this thread has stolen the half.
+                unsafe { Half::run(half, || ()) };
+                owner.wake();
+            }
             Self::Item(Entry::Global(band, item)) => Queue::of_band(band).sync(|| item.run()),
-            piece => piece.run(),
+            Self::Item(entry) => entry.run(),
         });
     }
 }
@@ -117,7 +139,10 @@ impl Board {
     fn new() -> Self {
         Self {
             halves: Deque::new(),
-            band: AtomicU8::new(NO_BAND),
+            band: AtomicU8::new(0),
+            root: AtomicPtr::default(),
+            helpers_at_work: Default::default(),
+            most_helpers: AtomicIsize::new(0),
             fork_generation: fork::generation(),
             helpers: Helpers::get(),
             shelf: Default::default(),
@@ -143,7 +168,7 @@ impl Board {
     #[inline]
     pub(super) unsafe fn offer_half(&self, half: *const Half) {
         if self.halves.depth() == 0 {
-            self.choose_band();
+            self.begin_outermost();
         }
         let is_first = self.halves.len() == 0;
         // SAFETY: guaranteed by the caller.
@@ -153,19 +178,35 @@ impl Board {
         if is_first {
             fence(SeqCst);
         }
-        match self.band.load(Relaxed) {
-            NO_BAND => {}
-            index => self.helpers.call(Band::from_index(index)),
+        self.call_helper_if_room();
+    }
+
+    #[inline]
+    fn call_helper_if_room(&self) {
+        if self.has_room() {
+            self.helpers.call(Band::from_index(self.band.load(Relaxed)));
         }
     }
 
-    fn choose_band(&self) {
+    #[inline]
+    fn has_room(&self) -> bool {
+        self.root().helpers_at_work.load(Relaxed) < self.most_helpers.load(Relaxed)
+    }
+
+    #[inline]
+    fn root(&self) -> &Self {
+        // SAFETY: boards are never freed. Acquire pairs with `set_root`.
+        unsafe { self.root.load(Acquire).as_ref() }.unwrap_or(self)
+    }
+
+    fn set_root(&self, root: &'static Self) {
+        self.root.store(ptr::from_ref(root).cast_mut(), Release);
+    }
+
+    fn begin_outermost(&self) {
         let qos = runtime::current_band().map_or(Qos::Default, Band::qos);
-        let index = match parallelism() {
-            1 => NO_BAND,
-            _ => Band::new(qos, false).index() as u8,
-        };
-        self.band.store(index, Relaxed);
+        (self.band).store(Band::new(qos, false).index() as u8, Relaxed);
+        (self.most_helpers).store(parallelism().cast_signed() - 1, Relaxed);
     }
 
     /// Takes the newest half back, and says whether that came before any thief.
@@ -202,7 +243,9 @@ impl Board {
     }
 
     fn has_halves_for(&self, band: Band) -> bool {
-        self.halves.len() > 0 && usize::from(self.band.load(Relaxed)) == band.index()
+        self.halves.len() > 0
+            && usize::from(self.band.load(Relaxed)) == band.index()
+            && self.has_room()
     }
 
     pub(super) fn may_have(&self, band: Band) -> bool {
@@ -211,9 +254,12 @@ impl Board {
 
     /// Work for a helper of `band`. Items come first, since the owner may be unable to run those.
     pub(super) fn take_for_helper(&'static self, band: Band) -> Option<Piece> {
-        let half = || (self.has_halves_for(band)).then(|| self.halves.steal(|_| true))?;
-        let item = self.shelf.take_global(band).map(Piece::Item);
-        item.or_else(|| Some(Piece::Half(self, half()?)))
+        if let Some(entry) = self.shelf.take_global(band) {
+            return Some(Piece::Item(entry));
+        }
+        let half = (self.has_halves_for(band)).then(|| self.halves.steal(|_| true))??;
+        self.root().helpers_at_work.fetch_add(1, Relaxed);
+        Some(Piece::Half(self, half))
     }
 
     /// Work that `call`, which is on the caller's own board, waits for.
@@ -244,18 +290,17 @@ impl Board {
         is_done: &dyn Fn() -> bool,
         needs: &(dyn Fn() -> Vec<Need> + Sync),
     ) {
-        loop {
+        let is_done_soon = || (0..LOOKS).inspect(|_| spin_loop()).any(|_| is_done());
+        while !is_done() {
             let (news, mut piece) = (self.news.load(Acquire), None);
-            let is_awake = runtime::spin(|| {
-                is_done() || {
-                    piece = piece.take().or_else(|| self.take_for_waiter(call));
-                    piece.is_some()
-                }
-            });
-            match piece {
-                Some(piece) => piece.run_on_waiter(),
-                None if is_awake => return,
-                None => self.sleep(name, news, needs),
+            let look = || {
+                piece = piece.take().or_else(|| self.take_for_waiter(call));
+                piece.is_some() || is_done_soon()
+            };
+            if !runtime::spin(look) {
+                self.sleep(name, news, needs);
+            } else if let Some(piece) = piece {
+                piece.run_on_waiter();
             }
         }
     }
@@ -265,10 +310,15 @@ impl Board {
         let has_news = || self.news.load(Relaxed) != seen | ASLEEP;
         self.news.fetch_or(ASLEEP, Relaxed);
         let needs = || if has_news() { Vec::new() } else { needs() };
+        // A helper may have this thread's CPU meanwhile.
+        let root = self.root();
+        root.helpers_at_work.fetch_sub(1, Relaxed);
+        (self.helpers).call_if_needed(Band::from_index(self.band.load(Relaxed)));
         deadlock::wait_for_work(name, needs, |deadline| {
             while !has_news() && runtime::sleep(&self.news, seen | ASLEEP, deadline).is_ok() {}
             has_news()
         });
+        root.helpers_at_work.fetch_add(1, Relaxed);
         self.news.fetch_and(!ASLEEP, Relaxed);
     }
 }

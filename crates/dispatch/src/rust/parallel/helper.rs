@@ -54,18 +54,24 @@ impl Helpers {
     }
 
     fn try_start_searching(&self, band: Band) -> bool {
-        !self.is_searching[band.index()].swap(true, Relaxed)
+        let flag = &self.is_searching[band.index()];
+        !flag.load(Relaxed) && !flag.swap(true, Relaxed)
     }
 
     fn help(&'static self, band: Band) {
         let mut next = self.search(band);
         while let Some(piece) = next {
-            piece.run();
-            if runtime::checkpoint() {
-                return;
-            }
-            let search = || self.try_start_searching(band).then(|| self.search(band))?;
-            next = self.take(band).or_else(search);
+            let (mut must_yield, mut is_searching) = (false, false);
+            // The owner's next `join` then finds a searcher, and wakes no other worker.
+            piece.run_on_helper(|| {
+                must_yield = runtime::checkpoint();
+                is_searching = !must_yield && self.try_start_searching(band);
+            });
+            next = match (must_yield, is_searching) {
+                (true, _) => return self.call_if_needed(band),
+                (_, true) => self.search(band),
+                _ => self.take(band),
+            };
         }
     }
 
@@ -80,11 +86,16 @@ impl Helpers {
             piece = self.take(band);
         }
         self.is_searching[band.index()].store(false, Relaxed);
+        self.call_if_needed(band);
+        piece
+    }
+
+    /// Sees to it that `band` has a searcher if there is work for one.
+    pub(super) fn call_if_needed(&'static self, band: Band) {
         fence(SeqCst);
         if Board::all().any(|board| board.may_have(band)) {
             self.call(band);
         }
-        piece
     }
 
     fn take(&self, band: Band) -> Option<Piece> {

@@ -40,33 +40,27 @@ where
     B: FnOnce() -> RB + Send,
     RB: Send,
 {
-    match offer(first, second) {
-        (first, Second::Stolen(second)) => (first, second),
-        (first, Second::Left(second)) => (first, second()),
-    }
+    let (first, second) = offer(first, second, |second| second());
+    (first, second.unwrap_or_else(|second| second()))
 }
 
-/// What has become of a closure that was offered to other threads.
-pub(super) enum Second<F, R> {
-    Stolen(R),
-    Left(F),
-}
-
-/// Calls `first`, while other threads may take `second`.
+/// Calls `first`, while another thread may take `work` and call `steal` with it.
+///
+/// If none has by then, `work` comes back as the error.
 #[inline]
-pub(super) fn offer<RA, B, RB>(first: impl FnOnce() -> RA, second: B) -> (RA, Second<B, RB>)
-where
-    B: FnOnce() -> RB + Send,
-    RB: Send,
-{
-    let offer = Offer::<B, RB> {
+pub(super) fn offer<RA, W: Send, F: FnOnce(W) -> RB + Send, RB: Send>(
+    first: impl FnOnce() -> RA,
+    work: W,
+    steal: F,
+) -> (RA, Result<RB, W>) {
+    let offer = Offer::<W, F, RB> {
         half: Half {
             // SAFETY: the half ends with this function.
             parent: unsafe { Parent::for_call() },
-            call: Offer::<B, RB>::call,
+            call: Offer::<W, F, RB>::call,
             is_done: AtomicBool::new(false),
         },
-        closure: Cell::new(Some(second)),
+        work: Cell::new(Some((work, steal))),
         result: Cell::new(None),
     };
     let board = Board::own();
@@ -78,12 +72,12 @@ where
         offer.half.wait(board);
     }
     let first = first.unwrap_or_else(|panic| resume_unwind(panic));
-    let second = match offer.closure.into_inner() {
-        Some(closure) => Second::Left(closure),
-        None => match offer.result.into_inner().expect("the thief has finished") {
-            Ok(result) => Second::Stolen(result),
-            Err(panic) => resume_unwind(panic),
-        },
+    let second = match offer.work.into_inner() {
+        Some((work, _)) => Err(work),
+        None => {
+            let result = offer.result.into_inner().expect("the thief has finished");
+            Ok(result.unwrap_or_else(|panic| resume_unwind(panic)))
+        }
     };
     (first, second)
 }
@@ -97,33 +91,34 @@ pub(super) struct Half {
 
 /// The cells belong to a thief from its steal until it sets `is_done`.
 #[repr(C)]
-struct Offer<F, R> {
+struct Offer<W, F, R> {
     half: Half,
-    closure: Cell<Option<F>>,
+    work: Cell<Option<(W, F)>>,
     result: Cell<Option<thread::Result<R>>>,
 }
 
-impl<F: FnOnce() -> R, R> Offer<F, R> {
+impl<W, F: FnOnce(W) -> R, R> Offer<W, F, R> {
     /// # Safety
     /// `half` points to an offer of these types, which the caller has stolen.
     unsafe fn call(half: *const Half) {
         // SAFETY: guaranteed by the caller.
         let offer = unsafe { &*half.cast::<Self>() };
-        let call = |closure| catch_unwind(AssertUnwindSafe(closure));
-        let result = (offer.half.parent).work_for(|| offer.closure.take().map(call));
+        let call = |(work, steal): (W, F)| catch_unwind(AssertUnwindSafe(|| steal(work)));
+        let result = (offer.half.parent).work_for(|| offer.work.take().map(call));
         offer.result.set(result);
     }
 }
 
 impl Half {
-    /// Runs the closure. The owner may free the half from the moment that it is done.
+    /// Does the work, calls `at_end`, and then lets the owner go on and free the half.
     ///
     /// # Safety
     /// The caller has stolen `half`.
-    pub(super) unsafe fn run(half: *const Self) {
+    pub(super) unsafe fn run(half: *const Self, at_end: impl FnOnce()) {
         // SAFETY: the owner waits for the flag.
         unsafe {
             ((*half).call)(half);
+            at_end();
             (*half).is_done.store(true, Release);
         }
     }

@@ -1,234 +1,225 @@
-//! The loops, which all halve their range with `join` and fold the pieces.
+//! The loops, which all halve their items with `join` and fold the pieces.
 
-use std::mem::{self, MaybeUninit};
-use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::{ptr, slice};
+use std::{mem, ptr};
 
 use super::board::Board;
-use super::join::{Second, offer};
+use super::items::{Items, Run};
+use super::join::offer;
 use crate::parallelism;
 
-/// A loop is cut into this many blocks for each CPU, and is shared out only between blocks.
-const BLOCKS_PER_CPU: usize = 64;
+/// A loop is cut into at most this many blocks for each CPU, and is shared out only between blocks.
+const BLOCKS_PER_CPU: usize = 32;
 
-/// Collects `make(index)` for each index below `count`, in order.
+/// Calls `body` with each item.
 ///
 /// ```
-/// let words = ["one", "three", "four"];
-/// assert_eq!(trainshed::parallel::map(words.len(), |index| words[index].len()), [3, 5, 4]);
+/// let mut squares = [0; 5];
+/// trainshed::parallel::for_each((0..5, &mut squares), |(index, square)| *square = index * index);
+/// assert_eq!(squares, [0, 1, 4, 9, 16]);
 /// ```
-pub fn map<T: Send>(count: usize, make: impl Fn(usize) -> T + Sync) -> Vec<T> {
-    let mut values = Vec::<T>::with_capacity(count);
-    let slots = Elements::new(&mut values.spare_capacity_mut()[..count]);
-    // SAFETY: each index is in one block, and a run is given consecutive blocks.
-    let fill = |filled, block| unsafe { Filled::extend(filled, block, &make) };
-    let start = |index| Filled {
-        slots: &slots,
-        range: index..index,
+pub fn for_each<I: Items>(items: I, body: impl Fn(I::Item) + Sync) {
+    reduce(items, || (), |(), item| body(item), |(), ()| ());
+}
+
+/// Collects what `make` gives for each item, in order.
+///
+/// ```
+/// let lengths = trainshed::parallel::map(&["one", "three", "four"], |word| word.len());
+/// assert_eq!(lengths, [3, 5, 4]);
+/// ```
+pub fn map<I: Items, T: Send>(items: I, make: impl Fn(I::Item) -> T + Sync) -> Vec<T> {
+    let run = items.into_run();
+    let mut values = Vec::<T>::with_capacity(run.length());
+    let none = Filled {
+        first: values.as_mut_ptr(),
+        len: 0,
     };
-    mem::forget(fold_blocks(count, start, fill, Filled::append));
-    // SAFETY: every block has been filled, and the values have no other owner now.
-    unsafe { values.set_len(count) };
+    let fill = |mut filled: Filled<T>, _, block: I::Run| {
+        // SAFETY: the slot after `filled` is that of the item, and each item is in one block.
+        block
+            .items()
+            .for_each(|item| unsafe { filled.push(make(item)) });
+        filled
+    };
+    let all = fold_blocks(run, |index| none.empty_at(index), fill, Filled::append);
+    // SAFETY: that many slots from the first have been filled, and get a new owner.
+    unsafe { values.set_len(mem::ManuallyDrop::new(all).len) };
     values
 }
 
-/// Folds the indices below `count` into one value.
+/// Folds the items into one value.
 ///
-/// Each thread that takes part starts from `identity()` and calls `fold` for a run of consecutive
-/// indices. `combine` then joins neighbouring runs, with the earlier one on the left. So it has to
-/// be associative, but need not be commutative.
+/// Each thread that takes part starts from `identity()`, and calls `fold` for a run of consecutive
+/// items. `combine` then joins neighbouring runs, with the earlier one on the left. So it has to be
+/// associative, but need not be commutative.
 ///
 /// ```
-/// let lines = ["one fish", "two fish", "red fish blue fish"];
 /// let words = trainshed::parallel::reduce(
-///     lines.len(),
+///     &["one fish", "two fish", "red fish blue fish"],
 ///     || 0,
-///     |words, index| words + lines[index].split(' ').count(),
+///     |words, line| words + line.split(' ').count(),
 ///     |left, right| left + right,
 /// );
 /// assert_eq!(words, 8);
 /// ```
-pub fn reduce<T: Send>(
-    count: usize,
+pub fn reduce<I: Items, T: Send>(
+    items: I,
     identity: impl Fn() -> T + Sync,
-    fold: impl Fn(T, usize) -> T + Sync,
+    fold: impl Fn(T, I::Item) -> T + Sync,
     combine: impl Fn(T, T) -> T + Sync,
 ) -> T {
-    let fold = |value, block: Range<usize>| block.fold(value, &fold);
-    fold_blocks(count, |_| identity(), fold, combine)
+    let fold = |value, _, block: I::Run| block.items().fold(value, &fold);
+    fold_blocks(items.into_run(), |_| identity(), fold, combine)
 }
 
-/// Calls `change` with each element and its index.
+/// Calls `body` with each item, until a call fails.
 ///
 /// ```
-/// let mut squares = [0; 5];
-/// trainshed::parallel::for_each_mut(&mut squares, |index, square| *square = index * index);
-/// assert_eq!(squares, [0, 1, 4, 9, 16]);
-/// ```
-pub fn for_each_mut<T: Send>(elements: &mut [T], change: impl Fn(usize, &mut T) + Sync) {
-    let (count, elements) = (elements.len(), Elements::new(elements));
-    let change = |(), block: Range<usize>| {
-        // SAFETY: each index is in one block.
-        let elements = unsafe { elements.get(block.clone()) };
-        (block.zip(elements)).for_each(|(index, element)| change(index, element));
-    };
-    fold_blocks(count, |_| (), change, |(), ()| ());
-}
-
-/// Calls `body` with each index below `count`, until a call fails.
-///
-/// ```
-/// let texts = ["1", "two", "3"];
-/// let parse = |index: usize| texts[index].parse::<u32>().map(drop);
-/// assert!(trainshed::parallel::try_for_each(texts.len(), parse).is_err());
+/// let parse = |text: &&str| text.parse::<u32>().map(drop);
+/// assert!(trainshed::parallel::try_for_each(&["1", "two", "3"], parse).is_err());
 /// ```
 ///
 /// # Errors
 ///
-/// That of a call which failed. Every thread stops after its present call, so earlier indices may
+/// That of a call which failed. Every thread stops after its present call, so earlier items may
 /// have been skipped too.
-pub fn try_for_each<E: Send>(
-    count: usize,
-    body: impl Fn(usize) -> Result<(), E> + Sync,
+pub fn try_for_each<I: Items, E: Send>(
+    items: I,
+    body: impl Fn(I::Item) -> Result<(), E> + Sync,
 ) -> Result<(), E> {
-    search(count, |index| body(index).err(), |_| 0).map_or(Ok(()), Err)
+    search(items, |item| body(item).err(), |_| 0).map_or(Ok(()), Err)
 }
 
-/// The value that `look` gives for the lowest index below `count` for which it gives one.
+/// The value that `look` gives for the first item for which it gives one.
 ///
-/// Later indices are given up as soon as an earlier one has a value.
+/// Later items are given up as soon as an earlier one has a value.
 ///
 /// ```
-/// let root = trainshed::parallel::find_map(1 << 15, |n| (n * n > 1000).then_some(n));
+/// let root = trainshed::parallel::find_map(0..1 << 15, |n| (n * n > 1000).then_some(n));
 /// assert_eq!(root, Some(32));
 /// ```
-pub fn find_map<T: Send>(count: usize, look: impl Fn(usize) -> Option<T> + Sync) -> Option<T> {
-    search(count, look, |index| index)
+pub fn find_map<I: Items, T: Send>(
+    items: I,
+    look: impl Fn(I::Item) -> Option<T> + Sync,
+) -> Option<T> {
+    search(items, look, |index| index)
 }
 
 /// After a find at some index, only the indices below `new_end(index)` are still looked at.
-fn search<T: Send>(
-    count: usize,
-    look: impl Fn(usize) -> Option<T> + Sync,
+fn search<I: Items, T: Send>(
+    items: I,
+    look: impl Fn(I::Item) -> Option<T> + Sync,
     new_end: fn(usize) -> usize,
 ) -> Option<T> {
-    let end = AtomicUsize::new(count);
-    let scan = |block: Range<usize>| {
-        let mut indices = block.take_while(|&index| index < end.load(Relaxed));
-        let (index, found) = indices.find_map(|index| Some((index, look(index)?)))?;
+    let end = AtomicUsize::new(usize::MAX);
+    let scan = |start: usize, block: I::Run| {
+        let numbered = (start..usize::MAX).zip(block.items());
+        let mut wanted = numbered.take_while(|(index, _)| *index < end.load(Relaxed));
+        let (index, found) = wanted.find_map(|(index, item)| Some((index, look(item)?)))?;
         end.fetch_min(new_end(index), Relaxed);
         Some(found)
     };
-    let scan = |found: Option<T>, block| found.or_else(|| scan(block));
-    fold_blocks(count, |_| None, scan, Option::or)
+    let scan = |found: Option<T>, start, block| found.or_else(|| scan(start, block));
+    fold_blocks(items.into_run(), |_| None, scan, Option::or)
 }
 
-/// Folds `0..count`, in blocks that cover each index once.
+/// Folds `run`, in blocks that cover each item once.
 ///
-/// A run begins with `start(its first index)`, and is given consecutive blocks. `combine` gets two
-/// runs of which the second begins where the first ends.
-fn fold_blocks<T: Send>(
-    count: usize,
-    start: impl Fn(usize) -> T + Sync,
-    fold: impl Fn(T, Range<usize>) -> T + Sync,
+/// A value is made by `begin(index)`, and is then given consecutive blocks from that index on, each
+/// with its own index. `combine` gets two values of which the second began where the first ended.
+fn fold_blocks<R: Run, T: Send>(
+    run: R,
+    begin: impl Fn(usize) -> T + Sync,
+    fold: impl Fn(T, usize, R) -> T + Sync,
     combine: impl Fn(T, T) -> T + Sync,
 ) -> T {
     let cpus = parallelism();
     let shared = Fold {
-        block: count.div_ceil(cpus * BLOCKS_PER_CPU),
+        block: run.length().div_ceil(cpus * BLOCKS_PER_CPU),
         // Enough for every CPU to have a part while this thread is in its first block.
         enough_on_offer: cpus.next_power_of_two().ilog2() as usize + usize::from(cpus > 1),
-        start: &start,
-        fold: &fold,
-        combine: &combine,
+        begin,
+        fold,
+        combine,
     };
-    shared.run(start(0), 0..count)
+    shared.run((shared.begin)(0), 0, run)
 }
 
-/// The closures are called once for each block, so that one copy of the recursion serves many loops.
-struct Fold<'a, T> {
+struct Fold<B, F, C> {
     block: usize,
     enough_on_offer: usize,
-    start: &'a (dyn Fn(usize) -> T + Sync),
-    fold: &'a (dyn Fn(T, Range<usize>) -> T + Sync),
-    combine: &'a (dyn Fn(T, T) -> T + Sync),
+    begin: B,
+    fold: F,
+    combine: C,
 }
 
-impl<T: Send> Fold<'_, T> {
+impl<B: Sync, F: Sync, C: Sync> Fold<B, F, C> {
     /// A half that nobody takes goes on with the same value, so there is one value for each steal.
-    fn run(&self, mut value: T, Range { mut start, end }: Range<usize>) -> T {
+    fn run<R: Run, T: Send>(&self, mut value: T, mut start: usize, mut run: R) -> T
+    where
+        B: Fn(usize) -> T,
+        F: Fn(T, usize, R) -> T,
+        C: Fn(T, T) -> T,
+    {
         let board = Board::own();
-        while start < end {
-            if end - start <= self.block || board.halves_on_offer() >= self.enough_on_offer {
-                let block = start..start + self.block.min(end - start);
-                start = block.end;
-                value = (self.fold)(value, block);
+        while run.length() > self.block {
+            if board.halves_on_offer() >= self.enough_on_offer {
+                let (block, rest) = run.split(self.block);
+                value = (self.fold)(value, start, block);
+                (start, run) = (start + self.block, rest);
                 continue;
             }
-            let middle = start.midpoint(end);
-            let second = move || self.run((self.start)(middle), middle..end);
-            match offer(|| self.run(value, start..middle), second) {
-                (first, Second::Stolen(second)) => return (self.combine)(first, second),
-                (first, Second::Left(_)) => (value, start) = (first, middle),
+            let half = run.length() / 2;
+            let (middle, (left, right)) = (start + half, run.split(half));
+            let steal = move |right| self.run((self.begin)(middle), middle, right);
+            match offer(|| self.run(value, start, left), right, steal) {
+                (first, Ok(second)) => return (self.combine)(first, second),
+                (first, Err(right)) => (value, start, run) = (first, middle, right),
             }
         }
-        value
+        (self.fold)(value, start, run)
     }
 }
 
-/// A mutable slice of which several threads use different parts.
-struct Elements<'a, T>(*mut T, std::marker::PhantomData<&'a mut [T]>);
-
-// SAFETY: each element is reached by one thread at a time.
-unsafe impl<T: Send> Sync for Elements<'_, T> {}
-
-impl<'a, T> Elements<'a, T> {
-    fn new(elements: &'a mut [T]) -> Self {
-        Self(elements.as_mut_ptr(), std::marker::PhantomData)
-    }
-
-    /// # Safety
-    /// `range` is within the slice, and nothing else uses those elements while the result does.
-    unsafe fn get(&self, range: Range<usize>) -> &'a mut [T] {
-        // SAFETY: guaranteed by the caller.
-        unsafe { slice::from_raw_parts_mut(self.0.add(range.start), range.len()) }
-    }
+/// Owns the values in some consecutive slots of a vector, so that a panic drops them.
+struct Filled<T> {
+    first: *mut T,
+    len: usize,
 }
 
-/// Owns the values in a run of slots, so that a panic drops them.
-struct Filled<'a, T> {
-    slots: &'a Elements<'a, MaybeUninit<T>>,
-    range: Range<usize>,
-}
+// SAFETY: it owns its values.
+unsafe impl<T: Send> Send for Filled<T> {}
+// SAFETY: a shared reference gives no access to them.
+unsafe impl<T> Sync for Filled<T> {}
 
-impl<T> Filled<'_, T> {
-    /// # Safety
-    /// `block` begins where the run ends, and nothing else uses its slots.
-    unsafe fn extend(mut self, block: Range<usize>, make: impl Fn(usize) -> T) -> Self {
-        // SAFETY: guaranteed by the caller.
-        let slots = unsafe { self.slots.get(block.clone()) };
-        for (slot, index) in slots.iter_mut().zip(block) {
-            slot.write(make(index));
-            self.range.end += 1;
+impl<T> Filled<T> {
+    fn empty_at(&self, index: usize) -> Self {
+        Self {
+            first: self.first.wrapping_add(index),
+            len: 0,
         }
-        self
     }
 
+    /// # Safety
+    /// The next slot is within the vector's capacity, and nothing else uses it.
+    unsafe fn push(&mut self, value: T) {
+        // SAFETY: guaranteed by the caller.
+        unsafe { self.first.add(self.len).write(value) };
+        self.len += 1;
+    }
+
+    /// `next` begins where this ends.
     fn append(mut self, next: Self) -> Self {
-        self.range.end = next.range.end;
-        mem::forget(next);
+        self.len += mem::ManuallyDrop::new(next).len;
         self
     }
 }
 
-impl<T> Drop for Filled<'_, T> {
+impl<T> Drop for Filled<T> {
     fn drop(&mut self) {
         // SAFETY: the slots have been filled, and this is their only owner.
-        unsafe {
-            let slots = ptr::from_mut(self.slots.get(self.range.clone()));
-            ptr::drop_in_place(slots as *mut [T]);
-        }
+        unsafe { ptr::slice_from_raw_parts_mut(self.first, self.len).drop_in_place() };
     }
 }

@@ -32,6 +32,14 @@ pub(super) fn redeem(ticket: &Ticket) {
 }
 
 impl Entry {
+    /// For a global item, the caller is on the right queue already.
+    pub(super) fn run(self) {
+        match self {
+            Self::Global(_, item) => item.run(),
+            Self::Private(queue, ticket) => queue.try_stand_in(|| redeem(&ticket)),
+        }
+    }
+
     fn band(&self) -> Band {
         match self {
             Self::Global(band, _) => *band,
