@@ -19,21 +19,22 @@
 //! | To | Use |
 //! |---|---|
 //! | run a closure later, or in its turn | [`Queue::spawn`], [`Queue::spawn_after`], [`Queue::sync`] |
-//! | work in parallel on borrowed data | [`Queue::apply`], [`scope`] |
+//! | work in parallel on borrowed data | [`join`], [`parallel`], [`scope`], [`Queue::apply`] |
 //! | keep state without a lock | [`Isolated`] |
 //! | wait for work, or limit it | [`Group`], [`Semaphore`], [`Barrier`] |
-//! | handle timers, descriptors, signals, files and processes | [`Source`] |
+//! | handle timers, descriptors, signals, files and processes | [`Source`], [`SourceStream`] |
 //! | read and write in the background, without copying | [`Channel`], [`Data`] |
 //! | run a future, or await a closure | [`Queue::spawn_future`], [`Queue::run`] |
-//! | await an event on any executor | [`sleep`], [`readable`], [`writable`], [`Group::emptied`] |
+//! | await an event on any executor | [`sleep`], [`timeout`], [`Group::emptied`], [`Semaphore::acquire_async`] |
+//! | await sockets and pipes | [`Async`], [`readable`], [`writable`] |
 //! | run items on the main thread | [`Queue::main`], [`MainLoop`] |
 //! | see why a program hangs | [`dump`] |
 //!
 //! # Panics
 //!
-//! A panic goes to whoever waits for the closure: the caller of [`Queue::sync`], [`Queue::apply`]
-//! or [`scope`], or the holder of a [`Task`]. If nobody does, the panic hook's report is all, and
-//! the queue, the source and the pool carry on. Nothing is poisoned.
+//! A panic goes to whoever waits for the closure: the caller of [`Queue::sync`], [`join`],
+//! [`scope`] or a loop, or the holder of a [`Task`]. If nobody does, it is only reported, and the
+//! queue, the source and the pool carry on. Nothing is poisoned.
 //!
 //! # Features
 //!

@@ -45,3 +45,8 @@ pub use kqueue::Kqueue;
 pub use measure::Meter;
 pub use measure::{readable_bytes, writable_bytes};
 pub use trainshed_linux::clock::{Clock, Deadline};
+
+/// The README's example, as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+mod readme {}
