@@ -27,7 +27,8 @@ const DEFAULT_LEEWAY: u64 = u64::MAX;
 /// A source with an interval of `handle` milliseconds or frames, if the arguments suit one.
 pub(crate) fn create(handle: usize, mask: u32, queue: &Queue) -> Option<RawSource> {
     (handle != 0 && mask & !FLAGS == 0).then(|| {
-        let source = RawSource::new(Watch::Timer, mask | MARK, queue);
+        // SAFETY: a timer has no descriptor.
+        let source = unsafe { RawSource::from_raw_watch(Watch::Timer, mask | MARK, queue) };
         source.set_interval(handle);
         source.set_timer(Some(schedule(mask, handle as u64, DEFAULT_LEEWAY)));
         source

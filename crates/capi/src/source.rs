@@ -89,7 +89,10 @@ unsafe extern "C" fn dispatch_source_create(
     let queue = unsafe { queue.queue_or_default("dispatch_source_create") };
     let create = |mask| match ptr::eq(kind, &_dispatch_source_type_interval) {
         true => interval::create(handle, mask, &queue),
-        false => Some(RawSource::new(watch(kind, handle, mask)?, mask, &queue)),
+        false => {
+            // SAFETY: the C API has the caller keep a descriptor open until the source has ended.
+            Some(unsafe { RawSource::from_raw_watch(watch(kind, handle, mask)?, mask, &queue) })
+        }
     };
     let source = u32::try_from(mask).ok().and_then(create);
     source.map_or(Arg::NULL, Arg::owning)

@@ -20,8 +20,6 @@ use crate::{host, report, thread};
 const GUARD: usize = 128 << 10;
 
 /// Calls its argument with the name of what the calling thread is running, if that has one.
-///
-/// A signal handler uses it, so it takes no lock.
 pub type Activity = fn(&mut dyn FnMut(&dyn fmt::Display));
 
 type Handler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
@@ -35,8 +33,11 @@ thread_local! {
 }
 
 /// Sets how reports name what a thread is running. Later calls are ignored.
+///
+/// # Safety
+/// `activity` may be called from a signal handler, in the middle of any of the thread's code.
 #[inline]
-pub fn set_activity(activity: Activity) {
+pub unsafe fn set_activity(activity: Activity) {
     if !host::is_c() {
         ACTIVITY.get_or_init(|| activity);
     }

@@ -1,11 +1,12 @@
 //! Calls on files whose sizes, offsets and times are 64 bits wide on every platform.
 //!
 //! On 32 bits, glibc's plain functions, which `nix` calls, fail with `EOVERFLOW` for a file of
-//! 2 GiB or more. The calls here take descriptor numbers, and answer a closed one with `EBADF`.
+//! 2 GiB or more. The calls that only look take descriptor numbers, and answer a closed one with
+//! `EBADF`.
 
 use std::io::IoSlice;
 use std::mem::MaybeUninit;
-use std::os::fd::RawFd;
+use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
 use std::path::Path;
 
 #[cfg(not(all(target_env = "gnu", target_pointer_width = "32")))]
@@ -44,17 +45,17 @@ pub fn position(fd: RawFd) -> Result<i64> {
 }
 
 /// Reads into `room` from `offset`, and says how many of its bytes are now filled.
-pub fn read_at(fd: RawFd, room: &mut [MaybeUninit<u8>], offset: i64) -> Result<usize> {
+pub fn read_at(fd: BorrowedFd<'_>, room: &mut [MaybeUninit<u8>], offset: i64) -> Result<usize> {
     // SAFETY: the kernel writes within `room`.
-    let count = unsafe { pread(fd, room.as_mut_ptr().cast(), room.len(), offset) };
+    let count = unsafe { pread(fd.as_raw_fd(), room.as_mut_ptr().cast(), room.len(), offset) };
     Errno::result(count).map(isize::cast_unsigned)
 }
 
 /// Writes the start of `slices` at `offset`, and says how many bytes that was.
-pub fn write_at(fd: RawFd, slices: &[IoSlice<'_>], offset: i64) -> Result<usize> {
+pub fn write_at(fd: BorrowedFd<'_>, slices: &[IoSlice<'_>], offset: i64) -> Result<usize> {
     let length = slices.len().try_into().or(Err(Errno::EINVAL))?;
     // SAFETY: an `IoSlice` is laid out as an `iovec`, and the kernel only reads them.
-    let count = unsafe { pwritev(fd, slices.as_ptr().cast(), length, offset) };
+    let count = unsafe { pwritev(fd.as_raw_fd(), slices.as_ptr().cast(), length, offset) };
     Errno::result(count).map(isize::cast_unsigned)
 }
 

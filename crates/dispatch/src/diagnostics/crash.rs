@@ -7,11 +7,13 @@ use crate::queue::frame;
 /// Makes reports name the current queue. It is called whenever a queue is made.
 #[inline]
 pub(crate) fn name_queues() {
-    crash::set_activity(|report| {
+    let activity: crash::Activity = |report| {
         frame::with_hierarchy(|queues| {
             if let Some(queue) = queues.next() {
                 report(&format_args!("an item of {queue}"));
             }
         });
-    });
+    };
+    // SAFETY: it takes no lock. It reads the thread's own frames, and labels, which never change.
+    unsafe { crash::set_activity(activity) };
 }

@@ -56,11 +56,11 @@ rejects! {
         "join(|| (), || Rc::new(0));",
         "join(|| (), || Arc::new(0));";
     loop_needs_sync:
-        "parallel::map(2, |_| cell.get());",
-        "parallel::map(2, |_| *arc);";
+        "parallel::map(0..2, |_| cell.get());",
+        "parallel::map(0..2, |_| *arc);";
     changed_elements_need_send:
-        "parallel::for_each_mut(&mut [rc], |_, _| ());",
-        "parallel::for_each_mut(&mut [cell], |_, _| ());";
+        "parallel::for_each(&mut [rc], |_| ());",
+        "parallel::for_each(&mut [cell], |_| ());";
     isolated_needs_send:
         "Isolated::new(&q, rc);",
         "Isolated::new(&q, cell);";
@@ -97,6 +97,15 @@ rejects! {
     only_data_sources_merge:
         "Source::signal(&q, 1, |_| ()).unwrap().merge(1);",
         "Source::data(&q, Merge::Add, |_| ()).merge(1);";
+    an_object_cannot_be_moved_out_of_its_arc:
+        "raw::Object::into_arc(q);",
+        "unsafe { raw::Object::into_arc(q) };";
+    a_raw_channel_needs_a_promise:
+        "raw::RawChannel::new(raw::Addressing::Stream, 1);",
+        "unsafe { raw::RawChannel::new(raw::Addressing::Stream, 1) };";
+    a_raw_write_needs_a_promise:
+        "raw::write_once(1, Data::new(), &q, |_, _| ());",
+        "unsafe { raw::write_once(1, Data::new(), &q, |_, _| ()) };";
     awaited_descriptor_stays_open:
         "let ready = readable(&file); drop(file); drop(ready);",
         "let ready = readable(&file); drop(ready); drop(file);";

@@ -171,7 +171,7 @@ impl Descriptor {
         let room = &mut buffer.bytes.spare_capacity_mut()[..len];
         let count = self.call(|| {
             if let Some(offset) = offset {
-                return file::read_at(fd, room, offset);
+                return file::read_at(self.identity.as_fd(), room, offset);
             }
             let start = room.as_mut_ptr().cast();
             // SAFETY: each call writes at most `len` bytes at `start`.
@@ -199,7 +199,7 @@ impl Descriptor {
         let flags = MsgFlags::MSG_DONTWAIT | MsgFlags::MSG_NOSIGNAL;
         self.call(|| match (offset, &self.kind) {
             (Some(offset), _) => {
-                without_write_signals(|| file::write_at(self.identity.fd, &slices, offset))
+                without_write_signals(|| file::write_at(self.identity.as_fd(), &slices, offset))
             }
             (None, Kind::Socket { .. }) => {
                 socket::sendmsg::<()>(self.identity.fd, &slices, &[], flags, None)

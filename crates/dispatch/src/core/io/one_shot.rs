@@ -15,7 +15,10 @@ use super::{Addressing, Progress, RawChannel};
 use crate::{Data, Qos, Queue};
 
 /// Waits for input, and gives `handler` as much as there is, up to `length` bytes.
-pub fn read_once(
+///
+/// # Safety
+/// If `fd` is open, the caller may use it, and keeps it open until `handler` runs.
+pub unsafe fn read_once(
     fd: RawFd,
     length: usize,
     queue: &Queue,
@@ -25,7 +28,10 @@ pub fn read_once(
 }
 
 /// Writes `data`, and gives `handler` what could not be written.
-pub fn write_once(
+///
+/// # Safety
+/// If `fd` is open, the caller may use it, and keeps it open until `handler` runs.
+pub unsafe fn write_once(
     fd: RawFd,
     data: Data,
     queue: &Queue,

@@ -62,8 +62,11 @@ struct State {
 pub struct RawChannel(triomphe::Arc<Inner>);
 
 impl RawChannel {
-    /// A channel on `fd`, which is to stay open until a [cleanup](Self::on_close) runs.
-    pub fn new(addressing: Addressing, fd: RawFd) -> Self {
+    /// A channel on `fd`.
+    ///
+    /// # Safety
+    /// If `fd` is open, the caller may use it, and keeps it open until a [cleanup](Self::on_close) runs.
+    pub unsafe fn new(addressing: Addressing, fd: RawFd) -> Self {
         Self::on(addressing, File::of(fd))
     }
 

@@ -124,10 +124,16 @@ pub unsafe trait Object: Clone + fmt::Display {
     type Inner;
 
     /// The object as its `Arc`.
-    fn into_arc(self) -> Arc<Self::Inner>;
+    ///
+    /// # Safety
+    /// The contents are never moved out of the `Arc`, because the library keeps their address.
+    unsafe fn into_arc(self) -> Arc<Self::Inner>;
 
     /// The reverse of `into_arc`.
-    fn from_arc(arc: Arc<Self::Inner>) -> Self;
+    ///
+    /// # Safety
+    /// `arc` came from `into_arc`.
+    unsafe fn from_arc(arc: Arc<Self::Inner>) -> Self;
 
     /// The context, the finalizer and the like.
     fn extras(&self) -> &Extras;
@@ -142,9 +148,11 @@ pub unsafe trait Object: Clone + fmt::Display {
 
     /// Gives the client a reference.
     fn into_handle(self) -> Handle {
-        let arc = self.into_arc();
-        let is_new = arc.is_unique();
-        let object = Self::from_arc(arc);
+        // SAFETY: the `Arc` is only looked at.
+        let (is_new, object) = unsafe {
+            let arc = self.into_arc();
+            (arc.is_unique(), Self::from_arc(arc))
+        };
         let handle = object.as_handle();
         // SAFETY: `object` is alive.
         let header = unsafe { handle.header() };
@@ -161,7 +169,7 @@ pub unsafe trait Object: Clone + fmt::Display {
     fn as_handle(&self) -> Handle {
         const { assert!(align_of::<Self::Inner>() == HEADER_OFFSET) };
         // SAFETY: the copy is turned into a pointer, so the reference is not given up twice.
-        let inner = Arc::into_raw(unsafe { std::ptr::read(self) }.into_arc());
+        let inner = Arc::into_raw(unsafe { std::ptr::read(self).into_arc() });
         let start = inner
             .cast::<c_void>()
             .cast_mut()
@@ -177,12 +185,12 @@ macro_rules! arc_methods {
         type Inner = $inner;
 
         #[inline]
-        fn into_arc(self) -> triomphe::Arc<$inner> {
+        unsafe fn into_arc(self) -> triomphe::Arc<$inner> {
             self.0
         }
 
         #[inline]
-        fn from_arc(arc: triomphe::Arc<$inner>) -> Self {
+        unsafe fn from_arc(arc: triomphe::Arc<$inner>) -> Self {
             Self(arc)
         }
 

@@ -56,7 +56,14 @@ pub struct RawSource(pub(super) Arc<Inner>);
 
 impl RawSource {
     /// An inactive source whose handlers run on `target`.
-    pub fn new(watch: Watch, mask: u32, target: &Queue) -> Self {
+    ///
+    /// # Safety
+    /// A descriptor in `watch` is the caller's to use, and stays open until the source has ended.
+    pub unsafe fn from_raw_watch(watch: Watch, mask: u32, target: &Queue) -> Self {
+        Self::new(watch, mask, target)
+    }
+
+    pub(crate) fn new(watch: Watch, mask: u32, target: &Queue) -> Self {
         let inner = Arc::new(Inner {
             header: Header::new(Kind::Source),
             width: 1,
