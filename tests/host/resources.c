@@ -84,6 +84,26 @@ static void a_first_use_in_a_key_destructor_leaks_nothing(void) {
     WAIT_UNTIL(resident_kib() - before < 2000);
 }
 
+static void *submit_while_cancelled(UNUSED void *context) {
+    CHECK_EQ(pthread_cancel(pthread_self()), 0);
+    dispatch_async_f(global(), &ran, count);
+    dispatch_after_f(in_ms(1), global(), &ran, count);
+    dispatch_apply_f(2, global(), &ran, count_index);
+    ran++;
+    pthread_testcancel();
+    return NULL;
+}
+
+/* The first use reads files, and the C library would end a cancelled thread there. */
+static void a_submission_is_no_cancellation_point(void) {
+    pthread_t thread;
+    void *result;
+    CHECK_EQ(pthread_create(&thread, NULL, submit_while_cancelled, NULL), 0);
+    CHECK_EQ(pthread_join(thread, &result), 0);
+    CHECK(result == PTHREAD_CANCELED);
+    WAIT_FOR(ran, 5);
+}
+
 static void count_cleanup(void *counter, UNUSED int error) { count(counter); }
 
 static void count_end(void *counter, bool done, UNUSED dispatch_data_t data, UNUSED int error) {
@@ -156,5 +176,6 @@ static void two_openings_of_one_pipe_are_restored_separately(void) {
 TEST_MAIN(
     CASE(the_pool_stops_growing_before_malloc_fails),
     CASE(a_first_use_in_a_key_destructor_leaks_nothing),
+    CASE(a_submission_is_no_cancellation_point),
     CASE(a_duplicate_stays_nonblocking_throughout),
     CASE(two_openings_of_one_pipe_are_restored_separately))

@@ -2,6 +2,8 @@
 
 use std::ffi::c_ulong;
 
+use crate::thread;
+
 /// The most CPUs that Linux can be built for. `cpu_set_t` holds only 1,024, and the kernel refuses
 /// a mask that is too small for the machine.
 const MOST_CPUS: usize = 8192;
@@ -52,13 +54,14 @@ impl Affinity {
 /// This follows a change of the cpuset or of every thread's affinity, and CPUs that the main thread
 /// gains. It does not follow the pinning of one thread.
 pub fn allowed() -> Option<usize> {
-    crate::thread::baseline::cpus()
+    thread::baseline::cpus()
 }
 
 /// How many CPUs the machine has online.
 pub fn online() -> usize {
     // musl's `sysconf` counts only the caller's affinity mask, so it comes second.
-    let list = std::fs::read_to_string("/sys/devices/system/cpu/online").ok();
+    let list =
+        thread::uncancellable(|| std::fs::read_to_string("/sys/devices/system/cpu/online")).ok();
     list.and_then(|list| count_listed(&list))
         .unwrap_or_else(|| {
             // SAFETY: `sysconf` takes no pointer.

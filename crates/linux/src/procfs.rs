@@ -3,6 +3,8 @@
 use std::fs::File;
 use std::io::{Read, Write};
 
+use crate::thread::uncancellable;
+
 /// Whether thread `tid` of this process is waiting for something other than a CPU.
 pub fn thread_sleeps(tid: i32) -> Option<bool> {
     let mut path = [0; 48];
@@ -53,7 +55,7 @@ pub(crate) fn mapped() -> Option<Mapped> {
 }
 
 fn read_start<'a>(path: &str, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
-    let len = File::open(path).ok()?.read(buffer).ok()?;
+    let len = uncancellable(|| File::open(path)?.read(buffer)).ok()?;
     Some(&buffer[..len])
 }
 

@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd};
 
-use crate::signal;
+use crate::{signal, thread};
 
 /// Writes `trainshed: MESSAGE` as one line, without allocating or taking a lock.
 #[cold]
@@ -13,7 +13,7 @@ pub fn warn(message: fmt::Arguments<'_>) {
     // An error only says that the line was cut short.
     let _ = write!(line, "trainshed: {message}");
     // There is nowhere left to report a broken standard error.
-    let _ = write_all(io::stderr().as_fd(), line.finish());
+    let _ = thread::uncancellable(|| write_all(io::stderr().as_fd(), line.finish()));
 }
 
 /// Ends the program with one line that names the mistake.

@@ -52,7 +52,7 @@ pub(crate) fn blocked_by_program() -> SigSet {
     let own = SigSet::thread_get_mask().unwrap_or_else(|_| SigSet::empty());
     let needs_main = !thread::is_main() && own.iter().next().is_some();
     let main = needs_main
-        .then(|| main_threads_mask(&own))
+        .then(|| thread::uncancellable(|| main_threads_mask(&own)))
         .flatten()
         .unwrap_or(!0);
     let mut mask = *own.as_ref();

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use self::locate::{Controller, Locator};
 pub use self::quota::cpu_quota;
+use crate::thread::uncancellable;
 
 /// The file with the memory pressure statistics of this process's own group, if it has one.
 ///
@@ -33,7 +34,7 @@ struct Kernel;
 
 impl Files for Kernel {
     fn read(&self, file: &Path) -> io::Result<Option<String>> {
-        let bytes = unless_absent(std::fs::read(file))?;
+        let bytes = unless_absent(uncancellable(|| std::fs::read(file)))?;
         Ok(bytes.map(|bytes| String::from_utf8_lossy(&bytes).into_owned()))
     }
 
@@ -44,7 +45,7 @@ impl Files for Kernel {
                 .map(|entry| entry.path())
                 .collect()
         };
-        unless_absent(std::fs::read_dir(directory).map(list))
+        unless_absent(uncancellable(|| std::fs::read_dir(directory).map(list)))
     }
 }
 

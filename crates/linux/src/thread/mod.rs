@@ -2,6 +2,7 @@
 
 mod address_space;
 pub(crate) mod baseline;
+mod cancel;
 mod exit;
 mod floating_point;
 mod scheduling;
@@ -13,6 +14,7 @@ use std::mem::MaybeUninit;
 use nix::sys::signal::{SigSet, SigmaskHow};
 
 pub use self::baseline::is_lowered;
+pub(crate) use self::cancel::uncancellable;
 pub use self::exit::{AtExit, Spare};
 use crate::{crash, fork, host, signal};
 
