@@ -44,10 +44,15 @@ using std::atomic_int;
 #include <stdatomic.h>
 #endif
 
+/* musl lacks it. */
+#ifndef W_EXITCODE
+#define W_EXITCODE(code, signal) ((code) << 8 | (signal))
+#endif
+
 #define UNUSED __attribute__((unused))
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
-/* A factor for the time limits, for runs under valgrind. */
+/* A factor for the time limits, for runs under valgrind or in an emulator. */
 #ifndef PATIENCE
 #define PATIENCE 1
 #endif
@@ -79,9 +84,18 @@ static inline void fail_at(const char *file, int line, const char *format, ...) 
 /* For a call that returns a negative number and sets errno when it fails. */
 #define CHECK_SYS(call) ((call) >= 0 ? (void)0 : FAIL("%s: %s", #call, strerror(errno)))
 
+/* An integer or a pointer as a long long. On 32 bits, C widens a pointer only by way of an integer. */
+#ifdef __cplusplus
+#define AS_NUMBER(value) ((long long)(value))
+#else
+#define IS_POINTER(value) (__builtin_classify_type(value) == __builtin_classify_type((void *)0))
+#define AS_NUMBER(value) \
+    ((long long)(__typeof__(__builtin_choose_expr(IS_POINTER(value), (uintptr_t)0, 0ll)))(value))
+#endif
+
 /* Compares integers or pointers, evaluating each once. */
 #define CHECK_EQ(actual, expected) do { \
-    long long actual_ = (long long)(actual), expected_ = (long long)(expected); \
+    long long actual_ = AS_NUMBER(actual), expected_ = AS_NUMBER(expected); \
     if (actual_ != expected_) \
         FAIL("%s is %lld, not %s (%lld)", #actual, actual_, #expected, expected_); \
 } while (0)
@@ -148,7 +162,7 @@ static inline void allow_leaks(void) {
     VALGRIND_CLO_CHANGE("--leak-check=no");
 }
 
-static inline void skip_case(const char *reason) {
+__attribute__((noreturn)) static inline void skip_case(const char *reason) {
     dprintf(STDERR_FILENO, "the rest of a case is skipped: %s\n", reason);
     _exit(0);
 }

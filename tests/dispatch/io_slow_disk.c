@@ -1,7 +1,11 @@
 /* A disk that does not answer. This program's pread takes the place of the C library's. */
 #undef _FORTIFY_SOURCE
+#if __SIZEOF_POINTER__ == 4 && !defined(_FILE_OFFSET_BITS)
+#define _FILE_OFFSET_BITS 64 /* as in the library */
+#endif
 #include "probe.h"
 #include "transfer.h"
+#include <sys/uio.h>
 
 enum { FILES = 100, STUCK_OFFSET = 3 };
 
@@ -11,7 +15,7 @@ static struct transfer reads[FILES], transfer;
 
 ssize_t pread(int fd, void *buffer, size_t size, off_t offset) {
     if (offset == STUCK_OFFSET) sleep_at_gate(&disk);
-    return pread64(fd, buffer, size, offset);
+    return preadv(fd, &(struct iovec){ buffer, size }, 1, offset);
 }
 
 static void start_stuck_read(int index) {

@@ -2,10 +2,14 @@
  * message. Nothing hangs, crashes or goes missing. This replaces malloc, so it cannot be run under
  * a tool that does too. */
 #include "dispatch/probe.h"
+#include <dlfcn.h>
 #include <pthread_workqueue.h>
 
-void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t),
-     *__libc_memalign(size_t, size_t);
+/* The C library's function of this name. */
+#define NEXT(name) ({ \
+    static __typeof__(name) *_Atomic next_; \
+    next_ ?: (next_ = dlsym(RTLD_NEXT, #name)); \
+})
 
 static atomic_long countdown = -1;
 
@@ -15,12 +19,16 @@ static bool fails(void) {
     return true;
 }
 
-void *malloc(size_t size) { return fails() ? NULL : __libc_malloc(size); }
-void *calloc(size_t number, size_t size) { return fails() ? NULL : __libc_calloc(number, size); }
-void *realloc(void *old, size_t size) { return fails() ? NULL : __libc_realloc(old, size); }
+void *malloc(size_t size) { return fails() ? NULL : NEXT(malloc)(size); }
+void *calloc(size_t number, size_t size) { return fails() ? NULL : NEXT(calloc)(number, size); }
+void *realloc(void *old, size_t size) { return fails() ? NULL : NEXT(realloc)(old, size); }
+
+void *aligned_alloc(size_t alignment, size_t size) {
+    return fails() ? NULL : NEXT(aligned_alloc)(alignment, size);
+}
 
 int posix_memalign(void **memory, size_t alignment, size_t size) {
-    *memory = fails() ? NULL : __libc_memalign(alignment, size);
+    *memory = aligned_alloc(alignment, (size + alignment - 1) & -alignment);
     return *memory ? 0 : ENOMEM;
 }
 

@@ -1,4 +1,5 @@
 /* More events than a wait has room for. One that waits inside the queue has to be checked again. */
+#undef _TIME_BITS /* which would give this program's ppoll another symbol than the library calls */
 #include "support.h"
 #include <dlfcn.h>
 #include <poll.h>

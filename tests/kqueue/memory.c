@@ -1,10 +1,14 @@
-/* What a queue allocates, and what it does without memory. These need glibc's own malloc. */
+/* What a queue allocates, and what it does without memory. These need the C library's malloc. */
 #include "support.h"
 #include <malloc.h>
 
 static size_t allocated(void) {
+#ifdef __GLIBC__
     struct mallinfo2 heap = mallinfo2();
     return heap.uordblks + heap.hblkhd;
+#else
+    skip_case("only glibc says how much of the heap is in use");
+#endif
 }
 
 static void memory_follows_the_knotes(void) {

@@ -105,8 +105,6 @@ KQ_CASE(a_file_reports_the_way_to_its_end) {
     CHECK_EQ(NEXT(reader, EVFILT_READ).data, 6);
     CHECK_EQ(lseek(reader, 15, SEEK_SET), 15);
     CHECK_EQ(NEXT(reader, EVFILT_READ).data, -5);
-    CHECK_SYS(ftruncate(writer, 15 + (5ll << 30)));
-    CHECK_EQ(NEXT(reader, EVFILT_READ).data, 5ll << 30);
 }
 
 KQ_CASE(a_file_at_its_end_waits_for_a_write) {

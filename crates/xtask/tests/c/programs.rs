@@ -30,10 +30,12 @@ pub(crate) fn trials() -> Result<Vec<Trial>> {
             continue;
         }
         let api = Api::ALL.into_iter().find(|api| api.name() == area);
-        trials.push(trial(name.replace('/', "::"), move || {
+        let test = trial(name.replace('/', "::"), move || {
             let program = build(&source, api.unwrap_or(Api::Dispatch))?;
             command(&program).read_within(time_limit()?).map(drop)
-        }));
+        });
+        // These set the clock and make cgroups, so only `ci/platforms` runs them.
+        trials.push(test.with_ignored_flag(area == "kernel"));
     }
     Ok(trials)
 }
