@@ -5,6 +5,7 @@ use std::path::{Component, Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use crate::aliases::{self, OLD_SONAMES};
+use crate::target::Target;
 use crate::tree::Tree;
 use crate::workspace::{self, VERSION, files_below, read};
 use crate::{man, symbols};
@@ -64,6 +65,8 @@ pub struct Options {
     pub libdir: PathBuf,
     /// A directory that stands in for `/` while a package is being made.
     pub destdir: Option<PathBuf>,
+    /// The Rust target to build for, if not the usual one.
+    pub target: Option<String>,
 }
 
 /// Builds the library and installs it.
@@ -77,7 +80,8 @@ pub fn install(options: &Options) -> Result<()> {
         );
     }
     let prefix = std::path::absolute(&options.prefix)?;
-    let mut tree = contents_with_aliases(&prefix, &options.libdir)?;
+    let target = Target::new(options.target.as_deref())?;
+    let mut tree = contents_with_aliases(&target, &prefix, &options.libdir)?;
     offer_module_map(&mut tree, &prefix);
     tree.write(options.destdir.as_deref().unwrap_or(Path::new("/")))
 }
@@ -85,7 +89,7 @@ pub fn install(options: &Options) -> Result<()> {
 /// Brings a private installation in the target directory up to date, and returns its prefix.
 pub fn stage() -> Result<PathBuf> {
     let prefix = workspace::target_dir()?.join("xtask/prefix");
-    let mut tree = contents(Path::new(""), Path::new("lib"))?;
+    let mut tree = contents(&Target::new(None)?, Path::new(""), Path::new("lib"))?;
     offer_module_map(&mut tree, Path::new(""));
     tree.mirror(&prefix)?;
     Ok(prefix)
@@ -105,20 +109,24 @@ fn offer_module_map(tree: &mut Tree, prefix: &Path) {
 }
 
 /// [`contents`], and what a directory needs that the loader knows only through `ldconfig`.
-pub fn contents_with_aliases(prefix: &Path, libdir: &Path) -> Result<Tree> {
-    let mut tree = contents(prefix, libdir)?;
+pub fn contents_with_aliases(target: &Target, prefix: &Path, libdir: &Path) -> Result<Tree> {
+    let mut tree = contents(target, prefix, libdir)?;
+    // musl's loader has no cache. It finds the links.
+    if target.is_musl() {
+        return Ok(tree);
+    }
     let libdir = prefix.join(libdir);
     let library = tree.contents_of(&libdir.join(SHARED));
     let library = library.context("no shared library")?.to_vec();
-    aliases::add(&mut tree, &libdir, &library, "cc")?;
+    aliases::add(&mut tree, &libdir, &library, &target.c_compiler()?)?;
     Ok(tree)
 }
 
 /// Builds the library, and gathers what every installation has. No file names its own location.
-pub fn contents(prefix: &Path, libdir: &Path) -> Result<Tree> {
+pub fn contents(target: &Target, prefix: &Path, libdir: &Path) -> Result<Tree> {
     let mut tree = Tree::default();
     let libdir = prefix.join(libdir);
-    add_libraries(&mut tree, &libdir)?;
+    add_libraries(&mut tree, target, &libdir)?;
     add_build_files(&mut tree, prefix, &libdir)?;
     add_swift_files(&mut tree, &libdir);
     add_manual(&mut tree, &prefix.join("share/man"))?;
@@ -134,8 +142,8 @@ pub fn contents(prefix: &Path, libdir: &Path) -> Result<Tree> {
     Ok(tree)
 }
 
-fn add_libraries(tree: &mut Tree, libdir: &Path) -> Result<()> {
-    let built = workspace::build_release(&["--package", "trainshed-capi"])?;
+fn add_libraries(tree: &mut Tree, target: &Target, libdir: &Path) -> Result<()> {
+    let built = target.build_libraries()?;
     for (name, extension) in [(SHARED, "so"), (STATIC, "a")] {
         let mut library = read(&built.join(format!("libtrainshed_capi.{extension}")))?;
         if name == STATIC {

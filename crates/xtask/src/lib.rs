@@ -9,5 +9,6 @@ pub mod package;
 pub mod process;
 pub mod run;
 mod symbols;
+pub mod target;
 pub mod tree;
 pub mod workspace;

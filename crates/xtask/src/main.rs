@@ -10,6 +10,7 @@ use lexopt::Parser;
 use lexopt::prelude::*;
 use xtask::bench::{self, Suite};
 use xtask::package::{self, Format};
+use xtask::target::Target;
 use xtask::{install, run, workspace};
 
 const USAGE: &str = "\
@@ -21,9 +22,11 @@ install                  Install the libraries, headers and manual
     --prefix DIR         Where to (default: /usr/local)
     --libdir DIR         The libraries' directory, absolute or below the prefix (default: lib)
     --destdir DIR        Write everything below DIR, as if it were /
+    --target TRIPLE      Build for this Rust target, such as x86_64-unknown-linux-musl
 
 package [tar] [deb]      Make a tarball, a .deb or, by default, both
     --output DIR         Where to put them (default: target/dist)
+    --target TRIPLE      Build for this Rust target; musl gets no .deb
 
 bench [PREFIX...]        Measure Trainshed, beside the C libraries installed in each PREFIX
     --suite NAME,...     Of dispatch, kqueue, workqueue, epoll and rust (default: all)
@@ -99,12 +102,14 @@ fn install_command(mut parser: Parser) -> Result<()> {
         prefix: "/usr/local".into(),
         libdir: "lib".into(),
         destdir: None,
+        target: None,
     };
     while let Some(argument) = parser.next()? {
         match argument {
             Long("prefix") => options.prefix = path(&mut parser)?,
             Long("libdir") => options.libdir = path(&mut parser)?,
             Long("destdir") => options.destdir = Some(path(&mut parser)?),
+            Long("target") => options.target = Some(parser.value()?.string()?),
             other => return Err(help_or_reject(other)),
         }
     }
@@ -119,19 +124,17 @@ fn install_command(mut parser: Parser) -> Result<()> {
 
 fn package_command(mut parser: Parser) -> Result<()> {
     let mut output = workspace::target_dir()?.join("dist");
-    let mut formats = Vec::new();
+    let (mut formats, mut target) = (Vec::new(), None);
     while let Some(argument) = parser.next()? {
         match argument {
             Value(name) if name == "tar" => formats.push(Format::Tar),
             Value(name) if name == "deb" => formats.push(Format::Deb),
             Long("output") => output = path(&mut parser)?,
+            Long("target") => target = Some(parser.value()?.string()?),
             other => return Err(help_or_reject(other)),
         }
     }
-    if formats.is_empty() {
-        formats = vec![Format::Tar, Format::Deb];
-    }
-    package::package(&formats, &output)
+    package::package(&Target::new(target.as_deref())?, &formats, &output)
 }
 
 fn bench_command(mut parser: Parser) -> Result<()> {

@@ -1,19 +1,19 @@
 //! `cargo xtask package`: a tarball and a Debian package.
 
-use std::env::consts::ARCH;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{self, Command};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use crate::install::{self, SHARED};
 use crate::process::{CommandExt, command_of};
+use crate::target::Target;
 use crate::tree::{self, Tree};
 use crate::workspace::{self, VERSION};
 
 /// A kind of package.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Format {
     /// A `.tar.gz` that works wherever it is unpacked.
     Tar,
@@ -21,8 +21,21 @@ pub enum Format {
     Deb,
 }
 
-/// Makes packages in `output`, and prints the path of each.
-pub fn package(formats: &[Format], output: &Path) -> Result<()> {
+/// Makes packages in `output`, and prints the path of each. No formats means all that suit `target`.
+pub fn package(target: &Target, formats: &[Format], output: &Path) -> Result<()> {
+    let suitable: &[Format] = match target.is_musl() {
+        true => &[Format::Tar],
+        false => &[Format::Tar, Format::Deb],
+    };
+    let formats = if formats.is_empty() {
+        suitable
+    } else {
+        formats
+    };
+    ensure!(
+        formats.iter().all(|format| suitable.contains(format)),
+        "Debian is built on glibc, so there is no .deb for musl"
+    );
     let output = std::path::absolute(output)?;
     let scratch = workspace::target_dir()?.join(format!("xtask/package-{}", process::id()));
     let made = formats.iter().try_for_each(|format| {
@@ -31,15 +44,15 @@ pub fn package(formats: &[Format], output: &Path) -> Result<()> {
             Format::Deb => deb,
         };
         workspace::fresh_dir(&scratch)?;
-        println!("{}", make(&scratch, &output)?.display());
+        println!("{}", make(target, &scratch, &output)?.display());
         Ok(())
     });
     made.and(fs::remove_dir_all(&scratch).map_err(Into::into))
 }
 
-fn tarball(scratch: &Path, output: &Path) -> Result<PathBuf> {
-    let name = format!("trainshed-{VERSION}-{ARCH}-linux");
-    install::contents_with_aliases(Path::new(&name), Path::new("lib"))?.write(scratch)?;
+fn tarball(target: &Target, scratch: &Path, output: &Path) -> Result<PathBuf> {
+    let name = format!("trainshed-{VERSION}-{}", target.short_name());
+    install::contents_with_aliases(target, Path::new(&name), Path::new("lib"))?.write(scratch)?;
     let path = output.join(format!("{name}.tar.gz"));
     tree::replace(&path, |file| {
         let mut tar = command_of("tar --sort=name --owner=root:0 --group=root:0 -czf".split(' '));
@@ -48,15 +61,15 @@ fn tarball(scratch: &Path, output: &Path) -> Result<PathBuf> {
     Ok(path)
 }
 
-fn deb(scratch: &Path, output: &Path) -> Result<PathBuf> {
+fn deb(target: &Target, scratch: &Path, output: &Path) -> Result<PathBuf> {
     let host = |variable: &str| -> Result<String> {
-        let value = command_of(["dpkg-architecture", "--query", variable]).read();
+        let value = dpkg_architecture(target).args(["--query", variable]).read();
         Ok(value.context("a .deb needs dpkg-dev")?.trim().into())
     };
     let architecture = host("DEB_HOST_ARCH")?;
     let libdir = Path::new("lib").join(host("DEB_HOST_MULTIARCH")?);
     let root = scratch.join("debian/trainshed");
-    let mut contents = install::contents(Path::new("usr"), &libdir)?;
+    let mut contents = install::contents(target, Path::new("usr"), &libdir)?;
     // This path belongs to the package libblocksruntime-dev, whose header serves as well.
     contents.remove(Path::new("usr/include/Block.h"));
     contents.write(&root)?;
@@ -74,7 +87,7 @@ fn deb(scratch: &Path, output: &Path) -> Result<PathBuf> {
         .replace("@VERSION@", VERSION)
         .replace("@ARCHITECTURE@", &architecture)
         .replace("@KIB@", &contents.bytes().div_ceil(1024).to_string())
-        .replace("@DEPENDS@", &dependencies(scratch, &library)?);
+        .replace("@DEPENDS@", &dependencies(target, scratch, &library)?);
     metadata.file("DEBIAN/control", control);
     metadata.write(&root)?;
 
@@ -86,13 +99,21 @@ fn deb(scratch: &Path, output: &Path) -> Result<PathBuf> {
     Ok(path)
 }
 
+/// The tool that knows Debian's names for `target`, and that runs others as if on it.
+fn dpkg_architecture(target: &Target) -> Command {
+    let mut command = Command::new("dpkg-architecture");
+    if target.is_foreign() {
+        command.args(["--force", "--host-type", &target.gnu_name()]);
+    }
+    command
+}
+
 /// The packages that `library` needs, with the least version of each.
-fn dependencies(scratch: &Path, library: &Path) -> Result<String> {
+fn dependencies(target: &Target, scratch: &Path, library: &Path) -> Result<String> {
     // The tool insists on being inside a source package.
     fs::write(scratch.join("debian/control"), "Source: trainshed\n")?;
-    let mut shlibdeps = Command::new("dpkg-shlibdeps");
-    let line = shlibdeps
-        .arg("-O")
+    let line = dpkg_architecture(target)
+        .args(["--command", "dpkg-shlibdeps", "-O"])
         .arg(library)
         .current_dir(scratch)
         .read()?;

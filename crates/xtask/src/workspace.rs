@@ -1,4 +1,4 @@
-//! Where things are in the checkout, and how the library is built.
+//! Where things are in the checkout, and how to call cargo.
 
 use std::env;
 use std::ffi::OsString;
@@ -55,7 +55,7 @@ pub fn build_release(selection: &[&str]) -> Result<PathBuf> {
         .args(["build", "--release", "--target-dir"])
         .arg(&dir)
         .args(selection)
-        // These are for the user's programs. The library's few C files heed `HOST_CC` and the like.
+        // These are for the user's programs.
         .env_remove("CC")
         .env_remove("CFLAGS")
         .run()?;

@@ -43,4 +43,7 @@ fn mistakes_on_the_command_line_are_named() {
     assert_refuses(&mut xtask(&["package", "--outptu"]), "--outptu");
     assert_refuses(&mut xtask(&["package", "--output"]), "missing argument");
     assert_refuses(&mut xtask(&["package", "--output="]), "empty path");
+    assert_refuses(&mut xtask(&["package", "--target=vax"]), "target `vax`");
+    let mut for_macos = xtask(&["package", "--target=aarch64-apple-darwin"]);
+    assert_refuses(&mut for_macos, "no Linux target");
 }
