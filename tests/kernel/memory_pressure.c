@@ -18,13 +18,15 @@ static void wait_for_level(unsigned long level) {
 /* Starts a process in `group` that is stalled nearly all the time: with no swap, the kernel can
  * hold it near memory.high only by putting it to sleep. */
 static pid_t start_hog(const struct cgroup *group) {
+    if (sizeof(long) == 4) skip_case("a 32-bit kernel does not hold a process at memory.high");
     set(group, "memory.high", "16M");
     pid_t hog = fork();
     CHECK_SYS(hog);
     if (hog > 0) return hog;
     CHECK_SYS(prctl(PR_SET_PDEATHSIG, SIGKILL));
     set(group, "cgroup.procs", "0");
-    for (;;) {
+    for (int mib = 0;; mib++) {
+        CHECK(mib < 256);
         char *memory = mmap(NULL, 1 << 20, PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
         CHECK(memory != MAP_FAILED);
         memset(memory, 1, 1 << 20);

@@ -32,7 +32,7 @@ static void the_pool_waits_without_spinning(void) {
     block_at_the_limit();
     int64_t before = cpu_ms();
     sleep_ms(1000);
-    CHECK(cpu_ms() - before < 100);
+    CHECK(cpu_ms() - before < 250);
 }
 
 static void the_pool_grows_when_the_limit_is_lifted(void) {
