@@ -135,3 +135,10 @@ mutant a_resume_delivers_what_a_suspension_held_back $'state.suspensions -= 1;\n
 
 file=linux/src/model/atomic.rs
 mutant the_search_puts_a_later_update_before_a_load 'self.before_load().load(order)' 'self.word.load(order)'
+
+file=kqueue/src/signals/counter.rs
+mutant no_handler_writes_to_a_closed_eventfd 'Acquire) < WRITER' 'Acquire) < u64::MAX'
+mutant no_handler_writes_to_a_closed_eventfd 'fetch_and(!DESCRIPTOR, Acquire)' 'fetch_and(!DESCRIPTOR, Relaxed)'
+mutant no_handler_writes_to_a_closed_eventfd 'fetch_sub(WRITER, Release)' 'fetch_sub(WRITER, Relaxed)'
+mutant no_handler_writes_to_a_closed_eventfd 'fetch_add(WRITER, Acquire)' 'fetch_add(WRITER, Relaxed)'
+mutant a_signal_that_is_seen_pending_and_then_handled_counts_once 'Some(tally - Tally::AHEAD)' 'Some(tally + Tally::ONE)'
