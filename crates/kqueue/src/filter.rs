@@ -83,7 +83,8 @@ bitflags! {
         const WRITE = 0x2;
         /// It grew, or an entry was moved into or out of a directory.
         const EXTEND = 0x4;
-        /// Its owner, mode, times or extended attributes changed.
+        /// Its owner, mode, times or extended attributes changed, or it shrank and
+        /// [`TRUNCATE`](Self::TRUNCATE) was not asked for.
         const ATTRIB = 0x8;
         /// Its link count changed, or a subdirectory came or went.
         const LINK = 0x10;
