@@ -12,10 +12,6 @@ static inline void install_filter(struct sock_filter *filter, unsigned short len
     needs_system_call(SYS_seccomp);
     CHECK_SYS(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
     CHECK_SYS(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program));
-#ifdef SYS_open
-    /* musl opens files with the older call where there is one. */
-    if (number == SYS_openat) fail_system_call(SYS_open, error);
-#endif
 }
 
 static inline void answer_system_call(unsigned number, unsigned action) {
@@ -31,6 +27,10 @@ static inline void answer_system_call(unsigned number, unsigned action) {
 /* Unlike hiding /proc with a mount, this needs no privilege. */
 static inline void fail_system_call(unsigned number, unsigned error) {
     answer_system_call(number, SECCOMP_RET_ERRNO | error);
+#ifdef SYS_open
+    /* musl opens files with the older call where there is one. */
+    if (number == SYS_openat) fail_system_call(SYS_open, error);
+#endif
 }
 
 #endif

@@ -146,6 +146,7 @@ impl Timespec {
 
 /// The numbers of the system calls that take a [`Timespec`].
 #[cfg(any(target_pointer_width = "64", target_arch = "x86_64"))]
+#[cfg_attr(loom, allow(unused, reason = "a model has no futex"))]
 pub(crate) mod calls {
     pub(crate) use libc::{SYS_futex as FUTEX, SYS_timerfd_settime as TIMERFD_SETTIME};
 }
@@ -153,6 +154,7 @@ pub(crate) mod calls {
 /// The numbers of the system calls that take a [`Timespec`]. On 32 bits those are the `_time64`
 /// calls of Linux 5.1, which `libc` lacks.
 #[cfg(not(any(target_pointer_width = "64", target_arch = "x86_64")))]
+#[cfg_attr(loom, allow(unused, reason = "a model has no futex"))]
 pub(crate) mod calls {
     /// New calls have the same number everywhere, but for an offset on MIPS.
     const OFFSET: libc::c_long = libc::SYS_pidfd_send_signal - 424;

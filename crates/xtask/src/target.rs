@@ -126,6 +126,8 @@ impl Target {
         files.file("libgcc_s.a", workspace::read(&unwinder)?);
         files.mirror(dir)?;
         cargo.args(["--", "-lstatic=gcc_s", "-L"]).arg(dir);
+        // The library's C needs this part of it, but comes after it on the linker's command line.
+        cargo.arg("-Clink-arg=-Wl,--undefined=__gcc_personality_v0");
         Ok(())
     }
 
