@@ -6,42 +6,48 @@ mutant async_items_keep_their_order 'header.as_ptr(), AcqRel' 'header.as_ptr(), 
 mutant async_items_keep_their_order 'swap(ptr::null_mut(), AcqRel)' 'swap(ptr::null_mut(), Relaxed)'
 mutant a_job_is_never_out_of_sight_in_the_injector 'newest.load(Acquire)' 'newest.load(Relaxed)'
 
-file=workqueue/src/injector.rs
-mutant a_job_is_never_out_of_sight_in_the_injector 'stocked.store(true, Relaxed)' 'stocked.load(Relaxed)'
+file=workqueue/src/pool/injector.rs
+mutant a_job_is_never_out_of_sight_in_the_injector $'stocked.store(true, Relaxed);\n            *batch' $'stocked.load(Relaxed);\n            *batch'
+mutant a_job_is_never_out_of_sight_in_the_injector $'stocked.store(true, Relaxed);\n        let mut newer' $'stocked.load(Relaxed);\n        let mut newer'
 
-file=workqueue/src/demand/mod.rs
+file=workqueue/src/pool/wake.rs
 mutant a_job_meets_a_worker_that_is_giving_up $'fence(SeqCst);\n        let news' 'let news'
 mutant a_job_meets_a_worker_that_is_giving_up $'news.0, Relaxed);\n            fence(SeqCst);' 'news.0, Relaxed);'
 mutant a_job_meets_a_worker_that_is_giving_up $'fence(SeqCst);\n        let unmet' 'let unmet'
-mutant a_job_meets_a_worker_that_is_giving_up 'let unmet = unmet();' 'let unmet = Needs::NONE;'
-mutant a_job_meets_a_worker_that_is_giving_up $'fence(SeqCst);\n        self.needs()' 'self.needs()'
+mutant a_job_meets_a_worker_that_is_giving_up 'let unmet = self.unmet(needs);' 'let unmet = Needs::NONE;'
+mutant a_job_meets_a_worker_that_is_giving_up $'fence(SeqCst);\n        let needs' 'let needs'
+mutant the_monitor_hears_of_a_job_behind_a_busy_worker 'Remedy::Monitor => self.ring_monitor(),' 'Remedy::Monitor => {}'
 
-file=workqueue/src/demand/alarm.rs
-mutant the_monitor_hears_of_a_job_behind_a_busy_worker 'required() > vigilance || ' ''
+file=workqueue/src/pool/alarm.rs
+mutant the_monitor_hears_of_a_job_behind_a_busy_worker 'if !is_needed()' 'if !is_needed() || true'
 mutant the_monitor_hears_of_a_job_behind_a_busy_worker 'fence(SeqCst);' ''
 
-file=workqueue/src/roster.rs
-mutant a_sleeper_that_retires_takes_no_order_with_it 'sleeper.seat.ring(Order::Leave);' 'sleeper.seat.ring(Order::Relieve);'
-mutant a_job_meets_a_worker_that_is_giving_up 'seat.given.put(band, job);' ''
-mutant the_poller_is_called_out_for_a_job 'self.pass_on(self.demand.deactivate());' ''
-mutant the_poller_is_called_out_for_a_job 'events.interrupt();' ''
+file=workqueue/src/pool/idle.rs
+mutant a_worker_that_times_out_takes_no_wake_up_with_it 'if self.delist(worker)' 'if self.delist(worker) || true'
 
-file=workqueue/src/worker/mod.rs
-mutant a_searcher_that_finds_a_job_wakes_the_next 'self.pool.pass_on(demand.stop_searching())' '_ = demand.stop_searching()'
-mutant a_worker_that_waits_is_replaced 'self.pool.pass_on(needs);' ''
+file=workqueue/src/pool/poller.rs
+mutant the_poller_is_called_out_for_a_job 'source.interrupt()' '_ = source'
 
-file=workqueue/src/worker/hand_off.rs
-mutant a_job_that_a_busy_worker_submits_is_stolen 'state.credit.get() < TRUSTED' 'false'
-mutant a_kept_job_is_stolen_from_a_busy_worker 'self.pool.ring_monitor(Vigilance::Alert);' ''
+file=workqueue/src/pool/mod.rs
+mutant a_worker_in_line_gets_a_thread_for_the_job_that_it_waits_for 'self.permits.grant(lane);' ''
 
-file=workqueue/src/worker/pick.rs
-mutant a_kept_job_is_stolen_from_a_busy_worker ' || self.steal_kept(peer, band)' ''
+file=workqueue/src/pool/remote.rs
+mutant a_job_that_is_kept_while_the_last_is_exposed_is_not_lost 'fence(SeqCst);' ''
 
-file=workqueue/src/job/slot.rs
-mutant a_kept_job_runs_once_although_a_thief_comes_for_it 'self.job.swap(ptr::null_mut(), Acquire)' '{ let job = self.job.load(Acquire); self.job.store(ptr::null_mut(), Relaxed); job }'
+file=workqueue/src/worker/idle.rs
+mutant a_searcher_that_finds_a_job_wakes_the_next $'pool.pass_on();\n                return Some(job);' 'return Some(job);'
+mutant a_kept_job_is_stolen_from_a_busy_worker 'found | keeper.expose(progress, now)' 'found'
 
-file=workqueue/src/monitor/mod.rs
-mutant a_kept_job_is_stolen_from_a_busy_worker 'self.unannounced(seat).any()' 'false'
+file=workqueue/src/worker/wait.rs
+mutant a_worker_that_waits_is_replaced 'self.pool.pass_on();' ''
+
+file=workqueue/src/worker/submit.rs
+mutant a_kept_job_is_stolen_from_a_busy_worker 'self.pool.announce(Needs::kept(priority));' ''
+mutant a_job_that_is_kept_while_the_last_is_exposed_is_not_lost 'if !self.remote.is_keeping()' 'if false'
+mutant a_second_child_brings_the_kept_one_to_light $'job));\n        self.announce_children();' 'job));'
+
+file=workqueue/src/worker/steal.rs
+mutant a_batch_is_not_lost_from_sight_on_its_way_to_a_worker 'pool.announce(Lane::ordinary(lane.priority).into());' ''
 
 file=workqueue/src/wait.rs
 mutant a_latch_wakes_every_waiter_and_hands_data_over 'swap(Self::SET, Release)' 'swap(Self::SET, Acquire)'
@@ -59,10 +65,9 @@ mutant sync_items_exclude_each_other 'compare_exchange(0, OWNED, AcqRel' 'compar
 mutant sync_items_exclude_each_other 'compare_exchange(OWNED, 0, AcqRel' 'compare_exchange(OWNED, 0, Acquire'
 mutant a_sync_barrier_excludes_a_sync_reader 'fetch_update(AcqRel, Acquire' 'fetch_update(Relaxed, Relaxed'
 mutant the_last_of_two_readers_starts_the_barrier 'fetch_sub(READER, AcqRel)' 'fetch_sub(READER, Acquire)'
-mutant a_barrier_parts_async_readers '(state.readers() >= readers)' 'true'
-mutant a_narrow_queue_starts_an_item_for_each_that_ends ' && !limited' ''
+mutant a_barrier_parts_async_readers '(state.readers() > 0)' 'true'
 mutant a_resume_finds_what_the_owner_left_behind 'if leaves_items' 'if false'
-mutant a_resume_restarts_an_item_that_was_put_aside 'state.is_stopped().then_some(state.0 | DEFERRED)' 'Some(state.0 | DEFERRED)'
+mutant a_resume_restarts_an_item_that_was_put_aside 'state.is_stopped().then(|| deferred(state))' 'Some(deferred(state))'
 mutant an_activation_races_a_retarget_and_an_item '(state.is_inactive() && !state.is_owned())' 'true'
 
 file=dispatch/src/core/queue/submit.rs
@@ -73,7 +78,7 @@ mutant an_item_feeds_its_own_queue_beside_another_thread 'frame::is_inside(self)
 file=dispatch/src/core/queue/advance.rs
 mutant async_items_keep_their_order 'state.release(false) == Duty::None' '{ _ = state.release(false); true }'
 mutant a_suspension_holds_the_next_item_until_it_ends 'now.is_stopped() || ' ''
-mutant a_retarget_takes_its_turn '_ => 1,' 'Entry::Retarget => 2, _ => 1,'
+mutant a_retarget_takes_its_turn ' && !is_shared' ' && !is_shared && entry != Entry::Retarget'
 
 file=dispatch/src/core/queue/inner.rs
 mutant sync_does_not_overtake_an_item_behind_a_slow_submitter 'self.inbox.is_empty() && self.state.try_own()' 'self.state.try_own()'
@@ -119,9 +124,19 @@ mutant one_of_three_callers_runs_the_body 'swap(DONE, AcqRel)' 'swap(DONE, Acqui
 mutant one_of_three_callers_runs_the_body 'FINISHED.fetch_add(1, Release);' ''
 mutant the_end_of_one_body_does_not_release_the_waiters_of_another 'sleep(finished, epoch, None);' 'sleep(finished, epoch, None); return false;'
 
-file=dispatch/src/core/apply/crew.rs
+file=dispatch/src/core/queue/slots.rs
+mutant a_narrow_queue_starts_an_item_for_each_that_ends 'line.taken -= count;' '_ = count;'
+mutant a_narrow_queue_starts_an_item_for_each_that_ends 'self.taken < width && ' 'self.taken <= width && '
+
+file=dispatch/src/core/apply/helpers.rs
 mutant the_caller_waits_for_its_helper 'fetch_sub(1, Release)' 'fetch_sub(1, Relaxed)'
-mutant the_caller_waits_for_its_helper 'if inside(state) == 0' 'if false'
+mutant the_caller_waits_for_its_helper 'if is_empty(seen)' 'if true'
+mutant a_helper_that_is_still_posted_sees_the_next_loop_whole 'Self::POSTED, Release)' 'Self::POSTED, Relaxed)'
+
+file=dispatch/src/core/apply/claim.rs
+mutant each_index_runs_once_although_a_thief_comes 'membarrier::light();' ''
+mutant each_index_runs_once_although_a_thief_comes 'match membarrier::heavy()' 'match true'
+mutant each_index_runs_once_although_a_thief_comes 'index < self.settled_end()' 'false'
 
 file=dispatch/src/core/source/delivery.rs
 mutant the_cancel_handler_runs_once_and_last '!state.scheduled && ' ''

@@ -27,9 +27,3 @@ __attribute__((visibility("hidden"))) void trainshed_call(void *context, void (*
     function(context);
     STOP_EXCEPTIONS();
 }
-
-__attribute__((visibility("hidden"))) void trainshed_call_with_index(void *context, size_t index,
-                                                                     void (*function)(void *, size_t)) {
-    function(context, index);
-    STOP_EXCEPTIONS();
-}

@@ -6,17 +6,13 @@ use trainshed::raw::Context;
 
 use crate::work::Function;
 
-/// The body of `dispatch_apply`.
-pub(crate) type Indexed = unsafe extern "C" fn(Context, usize);
+/// The body of `dispatch_apply`. It is called inside [`guarded`], once for many indices.
+pub(crate) type Indexed = unsafe extern "C-unwind" fn(Context, usize);
 
 unsafe extern "C" {
     /// Calls `function(context)`.
     #[link_name = "trainshed_call"]
     pub(crate) fn call(context: Context, function: Function);
-
-    /// Calls `function(context, index)`.
-    #[link_name = "trainshed_call_with_index"]
-    pub(crate) fn call_with_index(context: Context, index: usize, function: Indexed);
 }
 
 /// Runs `code`, which calls one of the program's functions that has some other signature.

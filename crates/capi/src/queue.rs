@@ -14,7 +14,6 @@ use crate::work::Function;
 const OVERCOMMIT: usize = 0x2;
 
 #[unsafe(no_mangle)]
-#[unsafe(link_section = ".text.hot")]
 extern "C" fn dispatch_get_global_queue(identifier: isize, flags: usize) -> Arg {
     match (qos::from_identifier(identifier), flags) {
         (Some(qos), 0) => Arg::of_queue(Queue::global(qos)),

@@ -14,7 +14,6 @@ extern "C" fn dispatch_semaphore_create(permits: isize) -> Arg {
 }
 
 #[unsafe(no_mangle)]
-#[unsafe(link_section = ".text.hot")]
 unsafe extern "C" fn dispatch_semaphore_wait(semaphore: Arg, timeout: Time) -> isize {
     // SAFETY: the caller's handle is alive.
     let semaphore = unsafe { semaphore.get::<Semaphore>("dispatch_semaphore_wait") };
@@ -39,7 +38,6 @@ fn wait_until(semaphore: ManuallyDrop<Semaphore>, timeout: Time) -> bool {
 }
 
 #[unsafe(no_mangle)]
-#[unsafe(link_section = ".text.hot")]
 unsafe extern "C" fn dispatch_semaphore_signal(semaphore: Arg) -> isize {
     // SAFETY: the caller's handle is alive.
     let semaphore = unsafe { semaphore.get::<Semaphore>("dispatch_semaphore_signal") };

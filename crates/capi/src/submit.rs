@@ -53,10 +53,9 @@ unsafe fn apply(call: &str, count: usize, queue: Arg, first: Context, code: Inde
     // SAFETY: guaranteed by the caller.
     let queue = unsafe { queue.optional_queue(call) };
     let queue = queue.as_deref().unwrap_or_else(|| raw::current_root());
-    // SAFETY: guaranteed by the caller.
-    queue.apply(count, move |index| unsafe {
-        callout::call_with_index(first, index, code)
-    });
+    // SAFETY: guaranteed by the caller. An exception goes no further than `guarded`.
+    let body = move |index: usize| unsafe { code(first, index) };
+    queue.apply_around(count, |indices| callout::guarded(indices), body);
 }
 
 #[unsafe(no_mangle)]

@@ -86,7 +86,6 @@ macro_rules! export_both_forms {
         }
 
         #[unsafe(no_mangle)]
-        #[unsafe(link_section = ".text.hot")]
         unsafe extern "C" fn $with_function(
             $($arg: $type,)*
             context: trainshed::raw::Context,

@@ -20,6 +20,16 @@ pub enum Clock {
     Wall,
 }
 
+/// The monotonic clock as of the kernel's last tick. It is cheaper to read than the exact one.
+#[inline]
+pub fn coarse_now() -> u64 {
+    let id = nix::time::ClockId::CLOCK_MONOTONIC_COARSE;
+    match nix::time::clock_gettime(id) {
+        Ok(now) if !cfg!(loom) => now.tv_sec() as u64 * NANOS_PER_SECOND + now.tv_nsec() as u64,
+        _ => Clock::Monotonic.now(),
+    }
+}
+
 impl Clock {
     /// The clock's POSIX identifier.
     pub const fn id(self) -> libc::clockid_t {
@@ -148,6 +158,7 @@ impl Timespec {
 #[cfg(any(target_pointer_width = "64", target_arch = "x86_64"))]
 #[cfg_attr(loom, allow(unused, reason = "a model has no futex"))]
 pub(crate) mod calls {
+    #[cfg_attr(loom, allow(unused_imports))]
     pub(crate) use libc::{SYS_futex as FUTEX, SYS_timerfd_settime as TIMERFD_SETTIME};
 }
 

@@ -46,7 +46,6 @@ impl Futex {
     }
 
     /// Sleeps while the word holds `expected`. It may return early, so callers check again.
-    #[unsafe(link_section = ".text.hot")]
     pub fn wait(&self, expected: u32, deadline: Option<Deadline>) -> Result<(), TimedOut> {
         use crate::clock::{Clock, Timespec, calls};
         use nix::errno::Errno;

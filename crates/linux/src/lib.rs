@@ -12,9 +12,11 @@ pub mod file;
 pub mod fork;
 pub mod futex;
 pub mod host;
+pub mod membarrier;
 #[cfg(loom)]
 pub mod model;
 pub mod pidfd;
+pub mod priority;
 pub mod procfs;
 pub mod report;
 pub mod sanitizer;

@@ -31,6 +31,12 @@ impl Spinner {
         }
     }
 
+    /// Whether the thread's last wait was short enough to spin for.
+    #[inline]
+    pub fn pays(&self) -> bool {
+        self.pays.get()
+    }
+
     /// Looks at `ready` for a short while, or just once, and says whether it came true.
     ///
     /// Between looks it yields, because the thread that it waits for may need this CPU.

@@ -1,11 +1,6 @@
 //! The pool's limits, and their overrides in the environment.
 
-use std::time::Duration;
-
 use trainshed_linux::{env, thread};
-
-/// How long a worker sleeps without work before it leaves.
-pub(crate) const IDLE_LIFETIME: Duration = Duration::from_secs(5);
 
 const DEFAULT_MAX_THREADS: usize = 512;
 const MOST_MAX_THREADS: usize = 32_768;

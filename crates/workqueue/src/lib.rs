@@ -11,66 +11,75 @@
 //! assert_eq!(receive.recv(), Ok(42));
 //! ```
 
-mod band;
-mod barrier;
+// The modules are in layers, lowest first. None imports one from a later group.
+
+mod chores;
+mod priority;
+mod tuning;
+
 mod capacity;
 mod config;
-mod demand;
-mod deque;
-mod injector;
 mod job;
-#[cfg(all(test, loom))]
-mod models;
-mod monitor;
+mod needs;
+
+mod admission;
+
 mod pool;
-mod roster;
-mod seat;
-mod status;
-mod trace;
-mod wait;
+
+mod monitor;
 mod worker;
 
+mod instance;
+
+mod diagnostics;
+mod wait;
+
+mod barrier;
+
+#[cfg(all(test, loom))]
+mod models;
+
 use std::io;
-use std::sync::atomic::Ordering::Relaxed;
 
-use trainshed_linux::clock::Clock;
-
-pub use band::Qos;
 pub use barrier::{Barrier, BarrierWaitResult};
+pub use instance::parallelism;
+pub use priority::Qos;
 pub use wait::blocking;
 
-use band::Band;
+use diagnostics::trace;
 use job::Job;
-use pool::Pool;
+use priority::Priority;
 
 /// What the `trainshed` crate and the C library build on. It is not part of this crate's API.
 #[doc(hidden)]
 pub mod runtime {
-    pub use crate::band::Band;
+    pub use crate::diagnostics::status::{idle_threads, status, threads};
+    pub use crate::diagnostics::trace::{Span, is_known_unobserved, is_observed, observed};
+    pub use crate::instance::{
+        announce_held, checkpoint, current_priority, has_waiting_jobs, lease, pause_sizing,
+        resubmit, set_activity, set_event_source, submit,
+    };
     #[cfg(loom)]
     pub use crate::job::start_new_page;
     pub use crate::job::{Batch, Inbox, Job, contain};
-    pub use crate::monitor::pause_sizing;
-    pub use crate::pool::{EventSource, has_waiting_jobs, resubmit, set_event_source, submit};
-    pub use crate::status::{idle_threads, status, threads};
-    pub use crate::trace::{Span, is_known_unobserved, is_observed, observed};
-    pub use crate::wait::{Latch, sleep, spin};
-    pub use crate::worker::{announce_held, checkpoint, current_band, set_activity};
+    pub use crate::pool::EventSource;
+    pub use crate::priority::Priority;
+    pub use crate::wait::{Latch, in_line, sleep, spin};
 }
 
 /// Submits closures to the pool at one priority. They start in order and run concurrently.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct WorkQueue(Band);
+pub struct WorkQueue(Priority);
 
 impl WorkQueue {
     /// A queue whose work waits while every CPU is busy.
     pub const fn new(qos: Qos) -> Self {
-        Self(Band::new(qos, false))
+        Self(Priority::new(qos, false))
     }
 
     /// A queue whose work gets a thread of its own if it would otherwise have to wait.
     pub const fn overcommit(qos: Qos) -> Self {
-        Self(Band::new(qos, true))
+        Self(Priority::new(qos, true))
     }
 
     /// Queues `work`. If it panics, the panic is reported and the pool carries on.
@@ -92,7 +101,7 @@ impl WorkQueue {
         if trace::is_observed() {
             job = trace::observed(job, format_args!("workqueue ({})", self.0));
         }
-        pool::submit(self.0, job);
+        instance::submit(self.0, job);
     }
 }
 
@@ -100,19 +109,4 @@ impl Default for WorkQueue {
     fn default() -> Self {
         Self::new(Qos::Default)
     }
-}
-
-/// How many CPUs the process may use, going by its affinity mask and its cgroup's quota.
-#[inline]
-pub fn parallelism() -> usize {
-    if cfg!(loom) {
-        return 3;
-    }
-    let pool = Pool::get();
-    let cpus = pool.monitor.cpus.load(Relaxed);
-    if cpus == 1 {
-        // Such a caller will use no worker, and it is workers that prompt a new reading.
-        pool.recheck_capacity(Clock::Monotonic.now());
-    }
-    cpus
 }

@@ -7,9 +7,8 @@ use trainshed_linux::futex::{Futex, TimedOut};
 use trainshed_linux::spin::Spinner;
 use trainshed_linux::sync::atomic::Ordering::{Acquire, Release};
 
-use crate::pool::Pool;
-use crate::trace;
-use crate::worker::{self, Worker};
+use crate::worker::Worker;
+use crate::{chores, instance};
 
 /// How often a waiting thread tries again to start the pool's first worker, or its monitor.
 const STRANDED_RETRY: Duration = Duration::from_millis(10);
@@ -33,30 +32,45 @@ pub fn blocking<R>(wait: impl FnOnce() -> R) -> R {
     })
 }
 
+/// Runs `wait`, which waits for a turn on a queue whose jobs have the [owner](crate::job::Job::owned)
+/// that `owner` gives.
+///
+/// The pool runs those jobs next. It is slow to replace this worker, since the next item would
+/// probably join the same line.
+pub fn in_line<R>(owner: impl FnOnce() -> usize, wait: impl FnOnce() -> R) -> R {
+    Worker::with_current(|worker| match worker {
+        Some(worker) => worker.wait_in_line(owner(), wait),
+        None => wait(),
+    })
+}
+
 /// Waits awake for a moment, if that has lately paid, and says whether `ready` came true.
 #[inline]
 pub fn spin(mut ready: impl FnMut() -> bool) -> bool {
-    ready() || {
-        // What the caller waits for may be a job that it holds.
-        worker::announce_held();
-        !worker::is_in_the_way() && SPINNER.with(|spinner| spinner.spin(ready))
-    }
+    let is_pointless = |worker: &Worker| {
+        // What the caller waits for may be the job that it has kept.
+        worker.announce_kept();
+        worker.has_the_only_cpu()
+    };
+    ready()
+        || !Worker::with_current(|worker| worker.is_some_and(is_pointless))
+            && SPINNER.with(|spinner| spinner.spin(ready))
 }
 
 /// Sleeps while `futex` holds `expected`. It may return early, so callers check again.
-#[unsafe(link_section = ".text.hot")]
 pub fn sleep(futex: &Futex, expected: u32, deadline: Option<Deadline>) -> Result<(), TimedOut> {
-    trace::flush();
-    if let Some(pool) = Pool::existing().filter(|pool| pool.monitor.is_missing()) {
-        pool.pass_on(pool.demand.needs());
+    if chores::are_requested() {
+        instance::pool().ring_monitor();
+    }
+    if let Some(pool) = instance::existing().filter(|pool| pool.threads.lacks_monitor()) {
+        pool.pass_on();
         // If there is room for only one thread, it has to be a worker.
-        if !pool.is_stranded() {
+        if !pool.threads.is_stranded() {
             pool.start_monitor();
         }
         if deadline.is_none_or(|deadline| deadline.remaining() > STRANDED_RETRY) {
-            return futex
-                .wait(expected, Some(Clock::Monotonic.after(STRANDED_RETRY)))
-                .or(Ok(()));
+            let retry = Clock::Monotonic.after(STRANDED_RETRY);
+            return blocking(|| futex.wait(expected, Some(retry))).or(Ok(()));
         }
     }
     SPINNER.with(|spinner| spinner.sleep(|| blocking(|| futex.wait(expected, deadline))))

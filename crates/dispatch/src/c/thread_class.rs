@@ -46,7 +46,7 @@ pub fn note_first_thread() {
 /// The class of the thread whose `pthread_t` is `handle`. Only a worker itself knows its own.
 pub fn thread_class(handle: usize) -> ThreadClass {
     let (known, is_first) = if handle == own_handle() {
-        let of_work = runtime::current_band().map(|band| (band.qos(), 0));
+        let of_work = runtime::current_priority().map(|priority| (priority.qos(), 0));
         (of_work.or(OWN_REQUEST.get()), thread::is_main())
     } else {
         let request = |all: &Mutex<HashMap<_, _>>| all.lock().get(&handle).copied();
@@ -64,7 +64,7 @@ pub fn set_thread_class(class: ThreadClass) -> io::Result<()> {
     // SAFETY: the call takes no pointer. It is raw because musl's wrapper always fails.
     let policy = unsafe { libc::syscall(libc::SYS_sched_getscheduler, 0) } as i32;
     let (policy, flags) = (policy & !SCHED_RESET_ON_FORK, policy & SCHED_RESET_ON_FORK);
-    if runtime::current_band().is_some() || ![SCHED_OTHER, SCHED_BATCH].contains(&policy) {
+    if runtime::current_priority().is_some() || ![SCHED_OTHER, SCHED_BATCH].contains(&policy) {
         return Err(io::Error::from_raw_os_error(libc::EPERM));
     }
     let wanted = match class.0 < Qos::Default {

@@ -2,20 +2,18 @@
 
 mod list;
 mod pages;
-mod slot;
 
 use std::mem::{self, ManuallyDrop};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{self, NonNull};
 
-use trainshed_linux::report;
 use trainshed_linux::sync::UnsafeCell;
+use trainshed_linux::{crash, report};
 
 pub use list::{Batch, Inbox};
 #[cfg(loom)]
 pub use pages::start_new_page;
 pub(crate) use pages::{has_surplus, return_surplus};
-pub(crate) use slot::Slot;
 
 /// Closures up to this size are stored in the job itself.
 const INLINE_BYTES: usize = 240;
@@ -32,13 +30,41 @@ unsafe impl Sync for Job {}
 struct Header {
     /// The next job in a list, with this job's tag in the low bits.
     link: UnsafeCell<*mut Header>,
-    /// Frees the job, then runs the closure or merely drops it.
-    consume: unsafe fn(NonNull<Header>, bool),
+    /// Does one of the things that depend on the closure's type.
+    act: unsafe fn(NonNull<Header>, Action) -> usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Action {
+    /// Free the job, then run the closure.
+    Run,
+    /// Free the job, then drop the closure.
+    Drop,
+    /// Return the owner.
+    Owner,
+}
+
+/// Where a job's owner is stored. For most jobs that is nowhere.
+trait Owner: Copy + Send + 'static {
+    fn address(self) -> usize;
+}
+
+impl Owner for () {
+    fn address(self) -> usize {
+        0
+    }
+}
+
+impl Owner for usize {
+    fn address(self) -> usize {
+        self
+    }
 }
 
 #[repr(C)]
-struct Node<F> {
+struct Node<O, F> {
     header: Header,
+    owner: O,
     closure: F,
 }
 
@@ -46,66 +72,105 @@ impl Job {
     /// Wraps `closure`, and ends the program if there is no memory for it.
     #[inline]
     pub fn new<F: FnOnce() + Send + 'static>(closure: F) -> Self {
-        Self::try_new(closure)
-            .unwrap_or_else(|| report::fatal(format_args!("out of memory for a work item")))
+        Self::try_new(closure).unwrap_or_else(|| out_of_memory())
+    }
+
+    /// The same, for a job that moves along the queue at the address `owner`. The pool can then
+    /// find it when a thread waits for that queue.
+    #[inline]
+    pub fn owned<F: FnOnce() + Send + 'static>(owner: usize, closure: F) -> Self {
+        Self::try_with_owner(owner, closure).unwrap_or_else(|| out_of_memory())
     }
 
     /// Wraps `closure`, if there is memory for it.
     #[inline]
     pub fn try_new<F: FnOnce() + Send + 'static>(closure: F) -> Option<Self> {
-        if size_of::<F>() <= INLINE_BYTES && align_of::<F>() <= pages::ALIGN {
-            Self::place(closure)
+        Self::try_with_owner((), closure)
+    }
+
+    #[inline]
+    fn try_with_owner<O: Owner, F: FnOnce() + Send>(owner: O, closure: F) -> Option<Self> {
+        if size_of::<(O, F)>() <= INLINE_BYTES && align_of::<F>() <= pages::ALIGN {
+            Self::place(owner, closure)
         } else {
-            Self::place(Box::new(closure))
+            Self::place(owner, Box::new(closure))
         }
     }
 
     #[inline]
-    fn place<F: FnOnce()>(closure: F) -> Option<Self> {
-        let node = pages::allocate(Node::<F>::SIZE)?.cast::<Node<F>>();
+    fn place<O: Owner, F: FnOnce()>(owner: O, closure: F) -> Option<Self> {
+        let node = pages::allocate(Node::<O, F>::SIZE)?.cast::<Node<O, F>>();
         let header = Header {
             link: UnsafeCell::new(ptr::null_mut()),
-            consume: Node::<F>::consume,
+            act: Node::<O, F>::act,
         };
-        // SAFETY: the memory is ours, and `try_new` has checked the size and the alignment.
-        unsafe { node.write(Node { header, closure }) };
+        // SAFETY: the memory is ours, and the caller has checked the size and the alignment.
+        unsafe {
+            node.write(Node {
+                header,
+                owner,
+                closure,
+            });
+        }
         Some(Self(node.cast()))
     }
 
     /// Runs the closure. A panic, which the panic hook has reported, goes no further.
     #[inline]
     pub fn run(self) {
-        ManuallyDrop::new(self).consume(true);
+        // SAFETY: the job is given up.
+        unsafe { ManuallyDrop::new(self).act(Action::Run) };
     }
 
+    /// What was passed to [`Job::owned`], or zero.
     #[inline]
-    fn consume(&mut self, run: bool) {
-        // SAFETY: the job owns its node, and both callers give the job up.
-        unsafe { (self.0.as_ref().consume)(self.0, run) }
+    pub(crate) fn owner(&self) -> usize {
+        // SAFETY: this action only reads.
+        unsafe { self.act(Action::Owner) }
     }
+
+    /// # Safety
+    /// After an action that frees the job, the caller does not use it.
+    #[inline]
+    unsafe fn act(&self, action: Action) -> usize {
+        // SAFETY: the job owns its node, whose header has the function for its type.
+        unsafe { (self.0.as_ref().act)(self.0, action) }
+    }
+}
+
+#[cold]
+fn out_of_memory() -> ! {
+    report::fatal(format_args!("out of memory for a work item"))
 }
 
 impl Drop for Job {
     fn drop(&mut self) {
-        self.consume(false);
+        // SAFETY: the job is given up.
+        unsafe { self.act(Action::Drop) };
     }
 }
 
-impl<F: FnOnce()> Node<F> {
+impl<O: Owner, F: FnOnce()> Node<O, F> {
     const SIZE: usize = size_of::<Self>().next_multiple_of(pages::ALIGN);
 
     /// # Safety
-    /// `header` is that of a live `Node<F>`, which nobody uses afterwards.
-    unsafe fn consume(header: NonNull<Header>, run: bool) {
+    /// `header` is that of a live `Self`, which nobody uses after an action that frees it.
+    unsafe fn act(header: NonNull<Header>, action: Action) -> usize {
+        let node = header.cast::<Self>();
+        if action == Action::Owner {
+            // SAFETY: guaranteed by the caller.
+            return unsafe { node.as_ref() }.owner.address();
+        }
         // SAFETY: the closure is moved out before its memory is released.
         let closure = unsafe {
-            let closure = header.cast::<Self>().read().closure;
+            let closure = node.read().closure;
             pages::release(header.cast(), Self::SIZE);
             closure
         };
-        if run {
+        if action == Action::Run {
             contain(closure);
         }
+        0
     }
 }
 
@@ -117,6 +182,7 @@ pub fn contain(closure: impl FnOnce()) {
         return closure();
     }
     if let Err(payload) = catch_unwind(AssertUnwindSafe(closure)) {
+        crash::report_panic(&*payload);
         // Dropping the payload is users' code too.
         mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
     }

@@ -1,364 +1,199 @@
-//! The thread that watches the pool while work is waiting, and otherwise wakes only for chores.
+//! The thread that looks at the pool while work waits, and otherwise wakes only for housekeeping.
 //!
-//! It replaces blocked workers, covers for workers that said they would be right back, starts and
-//! ends threads, follows the CPUs that the process may use, and gives unused memory back.
+//! At each tick it frees the permits of [blocked workers](survey), helps [lines](lines) in `sync`
+//! to move, and gives a grant to [lanes](standstill) that have stood still for too long.
 
-#[cfg(all(test, loom))]
-mod models;
-pub(crate) mod policy;
+mod lines;
+mod standstill;
 mod survey;
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
-use std::time::{Duration, Instant};
+use std::sync::atomic::Ordering::Relaxed;
 
 use trainshed_linux::clock::{Clock, Deadline};
-use trainshed_linux::sync::Mutex;
-use trainshed_linux::{procfs, report, spin, thread};
+use trainshed_linux::report;
 
-use crate::band::Needs;
-use crate::capacity::Capacity;
-use crate::demand::{Alarm, Vigilance};
+use crate::admission::Census;
+use crate::needs::Needs;
 use crate::pool::Pool;
-use crate::roster::{Order, Poller};
-use crate::seat::{Role, Seat};
-use crate::{job, trace};
-use policy::{Observation, Plan};
+use crate::priority::Tier;
+use crate::tuning::{
+    HOUSEKEEPING, LONGEST_TICK, PATIENCE_STEP, SHORTEST_TICK, STARVATION, STUCK_TICK,
+};
+use crate::{chores, job};
+use lines::Lines;
+use standstill::Standstills;
 use survey::Survey;
 
-/// The longest that a kept job or the event source goes unattended.
-const ALERT_TICK: Duration = Duration::from_micros(500);
-/// Looks any closer together than this say nothing about who is blocked.
-const SHORTEST_TICK: Duration = Duration::from_micros(150);
-/// How often capacity is read and memory is returned, while there is reason to.
-const HOUSEKEEPING: Duration = Duration::from_millis(250);
-/// A hand-off that lasts this many nanoseconds is not about to be taken back.
-const SLOW_HAND_OFF: u64 = 3_000;
 /// How long every worker must be blocked at the cap before that is worth a warning.
-const CAP_GRACE: Duration = Duration::from_millis(500);
+const CAP_GRACE: u64 = 2 * HOUSEKEEPING;
 
-/// The monitor as other threads see it.
+/// How long work that has `extra` threads beyond its due must stand still before it gets another.
+/// Progress is sure, and yet the number of threads grows only with the square root of the time.
+fn patience(extra: usize) -> u64 {
+    (PATIENCE_STEP * (extra as u64 + 1)).min(STARVATION)
+}
+
+/// The time of a look at the pool.
+#[derive(Clone, Copy)]
+struct Tick {
+    now: u64,
+    /// Since the last look, or zero if the monitor has been asleep.
+    elapsed: u64,
+}
+
 pub(crate) struct Monitor {
-    alarm: Alarm,
-    started: Mutex<bool>,
-    running: AtomicBool,
-    /// Its thread could not be made.
-    refused: AtomicBool,
-    /// While set, blocked workers are not replaced.
-    pub(crate) paused: AtomicBool,
-    pub(crate) capacity: Mutex<Capacity>,
-    pub(crate) cpus: AtomicUsize,
-    /// When the capacity is next to be read, on the monotonic clock.
-    housekeeping_at: AtomicU64,
-    pub(crate) overloaded: AtomicBool,
+    pool: &'static Pool,
+    survey: Survey,
+    lines: Lines,
+    standstills: Standstills,
+    /// The time of the last look, unless the monitor has been asleep since.
+    looked_at: Option<u64>,
+    interval: u64,
+    housekeeping_at: Option<u64>,
+    stuck_at_cap: u64,
+    has_warned_of_cap: bool,
 }
 
 impl Monitor {
-    pub(crate) fn new(capacity: Capacity) -> Self {
-        Self {
-            alarm: Alarm::default(),
-            started: Mutex::new(false),
-            // A model plays the monitor itself.
-            running: AtomicBool::new(cfg!(loom)),
-            refused: AtomicBool::new(false),
-            paused: AtomicBool::new(false),
-            cpus: capacity.cpus().into(),
-            capacity: Mutex::new(capacity),
-            housekeeping_at: Clock::Monotonic.after(HOUSEKEEPING).nanos.into(),
-            overloaded: AtomicBool::new(false),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn is_running(&self) -> bool {
-        self.running.load(Acquire)
-    }
-
-    /// Whether nobody watches the pool, although it has been asked for.
-    pub(crate) fn is_missing(&self) -> bool {
-        self.refused.load(Relaxed) && !self.is_running()
-    }
-}
-
-impl Pool {
-    /// Wakes the monitor unless it is at least as vigilant as `wanted`.
-    #[inline]
-    pub(crate) fn ring_monitor(&'static self, wanted: Vigilance) {
-        if self.monitor.alarm.is_slower_than(wanted) {
-            self.rouse_monitor();
-        }
-    }
-
-    #[cold]
-    fn rouse_monitor(&'static self) {
-        self.monitor.alarm.ring();
-        if !self.monitor.is_running() {
-            self.start_monitor();
-        }
-    }
-
-    /// Says whether the monitor's thread exists now.
-    #[cold]
-    pub(crate) fn start_monitor(&'static self) -> bool {
-        let mut started = self.monitor.started.lock();
-        let body = move || Watch::new(self).run();
-        // New threads take their thread-local storage out of the stack, so it cannot be small.
-        *started =
-            *started || thread::spawn(c"trainshed-load", self.config.stack_size, body).is_ok();
-        if *started {
-            self.monitor.running.store(true, Release);
-        } else {
-            self.monitor.refused.store(true, Relaxed);
-            self.monitor.alarm.reset();
-        }
-        *started
-    }
-
-    /// Has the monitor read the capacity again, unless it has done so lately.
-    #[inline]
-    pub(crate) fn recheck_capacity(&'static self, now: u64) {
-        if now > self.monitor.housekeeping_at.load(Relaxed) {
-            self.arm_monitor();
-        }
-    }
-}
-
-/// The monitor's own state.
-struct Watch {
-    pool: &'static Pool,
-    survey: Survey,
-    plan: Plan,
-    looked_at: Instant,
-    /// Sums that change whenever a worker keeps a job, and whenever one enters the event source.
-    hand_offs: u64,
-    polls: u64,
-    stuck_at_cap: Duration,
-    warned_of_cap: bool,
-}
-
-impl Watch {
-    fn new(pool: &'static Pool) -> Self {
+    pub(crate) fn new(pool: &'static Pool) -> Self {
         Self {
             pool,
             survey: Survey::default(),
-            plan: Plan::at_rest(),
-            looked_at: Instant::now(),
-            hand_offs: 0,
-            polls: 0,
-            stuck_at_cap: Duration::ZERO,
-            warned_of_cap: false,
+            lines: Lines::default(),
+            standstills: Standstills::default(),
+            looked_at: None,
+            interval: SHORTEST_TICK,
+            housekeeping_at: None,
+            stuck_at_cap: 0,
+            has_warned_of_cap: false,
         }
     }
 
-    fn run(&mut self) -> ! {
-        let mut roused = true;
+    pub(crate) fn live(pool: &'static Pool) {
+        let mut monitor = Self::new(pool);
         loop {
-            self.hire();
-            self.keep_house();
-            // Whoever rang is likely to have cause again, and a tick is cheaper than many rings.
-            let mut vigilance = if roused {
-                Vigilance::Alert
-            } else {
-                Vigilance::Asleep
-            };
-            let elapsed = self.looked_at.elapsed();
-            if elapsed >= SHORTEST_TICK {
-                self.looked_at += elapsed;
-                let covering = self.cover_hand_offs() | self.cover_events();
-                vigilance = vigilance.max(Vigilance::demanded_by(self.size_pool(elapsed)));
-                vigilance = vigilance.max(if covering {
-                    Vigilance::Alert
-                } else {
-                    Vigilance::Asleep
-                });
-            } else {
-                vigilance = Vigilance::Alert;
-            }
-            let tick = self.plan.tick;
-            let nap = match vigilance {
-                Vigilance::Asleep => has_chores().then_some(HOUSEKEEPING),
-                Vigilance::Dozing => Some(tick),
-                _ => Some(tick.min(ALERT_TICK)),
-            };
-            let dismissal = self.pool.roster.dismiss_idle(Clock::Monotonic.now());
-            // A nap is far shorter than a worker's lifetime, and so serves for both.
-            let deadline = match nap {
-                Some(nap) => Some((self.looked_at + nap).into()),
-                None => dismissal.map(|nanos| Deadline {
-                    clock: Clock::Monotonic,
-                    nanos,
-                }),
-            };
-            let required = || self.required(nap.is_some(), deadline.is_some());
-            roused = self.pool.monitor.alarm.sleep(vigilance, deadline, required);
-            if vigilance == Vigilance::Asleep {
-                // Time asleep is not time that any job has waited.
-                self.looked_at = Instant::now() - SHORTEST_TICK;
-            }
-        }
-    }
-
-    /// The vigilance that those who will not ring again are counting on.
-    fn required(&self, naps: bool, has_deadline: bool) -> Vigilance {
-        let pool = self.pool;
-        let mut list = pool.roster.lock();
-        list.is_timed = has_deadline;
-        if !list.hires.is_empty() {
-            Vigilance::Roused
-        } else if pool.events.get().is_some() && list.poller == Poller::Nobody
-            || pool.seats.iter().any(|seat| self.unannounced(seat).any())
-        {
-            Vigilance::Alert
-        } else if !naps && has_chores() || !has_deadline && list.sleepers() > 0 {
-            Vigilance::Dozing.max(Vigilance::demanded_by(pool.demand.needs()))
-        } else {
-            Vigilance::demanded_by(pool.demand.needs())
-        }
-    }
-
-    fn hire(&self) {
-        let hires = std::mem::take(&mut self.pool.roster.lock().hires);
-        for order in hires {
-            if !self.pool.hire(order) {
-                self.poll_once();
-            }
-        }
-    }
-
-    fn keep_house(&self) {
-        let monitor = &self.pool.monitor;
-        if Clock::Monotonic.now() < monitor.housekeeping_at.load(Relaxed) {
-            return;
-        }
-        monitor
-            .housekeeping_at
-            .store(Clock::Monotonic.after(HOUSEKEEPING).nanos, Relaxed);
-        job::return_surplus();
-        trace::flush();
-        let capacity = Capacity::read();
-        *monitor.capacity.lock() = capacity;
-        monitor.cpus.store(capacity.cpus(), Relaxed);
-    }
-
-    /// The band of the job that `seat` keeps, unless that is among the needs anyway.
-    fn unannounced(&self, seat: &Seat) -> Needs {
-        seat.vitals.kept.needs().without(self.pool.demand.needs())
-    }
-
-    /// Announces jobs that are kept for too long, and says whether workers are keeping any.
-    fn cover_hand_offs(&mut self) -> bool {
-        let mut sum: u64 = 0;
-        for seat in self.pool.seats.iter() {
-            let hand_offs = || seat.vitals.hand_offs.load(Relaxed);
-            let (before, needs) = (hand_offs(), self.unannounced(seat));
-            sum = sum.wrapping_add(before);
-            if !needs.any() {
+            pool.alarm.acknowledge();
+            monitor.start_requested_workers();
+            monitor.keep_house();
+            if !monitor.await_work() {
                 continue;
             }
-            spin::pause(SLOW_HAND_OFF);
-            if hand_offs() == before && seat.vitals.kept.needs() == needs {
-                seat.vitals.distrusted.store(true, Relaxed);
-                self.pool.announce(needs);
+            let now = Clock::Monotonic.now();
+            // Looks that are too close together say nothing about who is blocked.
+            if (monitor.looked_at).is_none_or(|then| now - then >= SHORTEST_TICK) {
+                monitor.look(now);
+            }
+            let next = monitor.looked_at.unwrap_or(now) + monitor.interval;
+            pool.alarm.tick(deadline(next));
+        }
+    }
+
+    /// Says whether work is waiting for the monitor. If not, it first sleeps until it is rung.
+    pub(crate) fn await_work(&mut self) -> bool {
+        let pool = self.pool;
+        let watched = || match pool.idle(Tier::Normal).lookouts().has_watcher() {
+            true => Needs::WATCHED,
+            false => Needs::NONE,
+        };
+        if !watched().any() {
+            pool.review_watched();
+        }
+        let _unmet = pool.confirm(pool.needs() - Needs::WATCHED);
+        pool.threads.forget_refusal();
+        pool.pass_on();
+        let is_needed = || (pool.needs() - watched()).any();
+        if is_needed() {
+            return true;
+        }
+        self.looked_at = None;
+        self.interval = SHORTEST_TICK;
+        pool.alarm
+            .sleep(self.housekeeping_at.map(deadline), is_needed);
+        false
+    }
+
+    fn start_requested_workers(&self) {
+        for tier in Tier::ALL {
+            if self.pool.threads.take_request(tier) {
+                self.pool.supply_searcher(tier, true);
             }
         }
-        std::mem::replace(&mut self.hand_offs, sum) != sum
     }
 
-    /// Finds a poller if nobody has polled since the last look, and says whether pollers come and go.
-    fn cover_events(&mut self) -> bool {
-        let list = self.pool.roster.lock();
-        let is_vacant = self.pool.events.get().is_some() && list.poller == Poller::Nobody;
-        let was_polled = std::mem::replace(&mut self.polls, list.polls) != list.polls;
-        drop(list);
-        if is_vacant && !was_polled && !self.pool.summon(Order::Poll) {
-            self.poll_once();
+    fn keep_house(&mut self) {
+        if self.pool.is_recount_due() {
+            self.pool.recount_cpus();
         }
-        is_vacant || was_polled
-    }
-
-    /// Stands in for a poller that cannot be had.
-    fn poll_once(&self) {
-        let events = self
-            .pool
-            .take_events(&mut self.pool.roster.lock(), Poller::Monitor);
-        if let Some(events) = events {
-            events.poll(false);
-            self.pool.roster.lock().poller = Poller::Nobody;
+        let now = Clock::Monotonic.now();
+        if chores::take_request() {
+            self.housekeeping_at.get_or_insert(now + HOUSEKEEPING);
+        }
+        if self.housekeeping_at.is_some_and(|due| now >= due) {
+            chores::run_extra();
+            job::return_surplus();
+            self.housekeeping_at = job::has_surplus().then_some(now + HOUSEKEEPING);
         }
     }
 
-    /// Applies the sizing policy, and returns the needs that are unmet.
-    fn size_pool(&mut self, elapsed: Duration) -> Needs {
-        let (pool, monitor) = (self.pool, &self.pool.monitor);
-        let needs = pool.confirm(pool.demand.needs());
-        let has_jobs = needs.within(Needs::JOBS).any();
-        let cpus = monitor.cpus.load(Relaxed);
-        self.plan = if has_jobs && !monitor.paused.load(Relaxed) {
-            let seen = self.observe(needs, elapsed);
-            self.warn_at_cap(&seen);
-            policy::plan(&self.plan, &seen)
+    fn look(&mut self, now: u64) {
+        let pool = self.pool;
+        let elapsed = self.looked_at.replace(now).map_or(0, |then| now - then);
+        let tick = Tick { now, elapsed };
+        self.cover_events(now);
+        let findings = self.survey.look(pool, tick);
+        let unserved = self.standstills.look(pool, tick, &findings);
+        let mut has_acted = findings.has_freed_permits;
+        if !pool.is_paused.load(Relaxed) {
+            has_acted |= self.lines.look(pool, tick, unserved);
+        }
+        pool.pass_on();
+
+        let is_stuck = !findings.has_progress && !findings.has_runner;
+        self.warn_at_cap(is_stuck, elapsed);
+        let longest = if is_stuck { STUCK_TICK } else { LONGEST_TICK };
+        self.interval = match has_acted || elapsed == 0 {
+            true => SHORTEST_TICK,
+            false => (2 * self.interval).min(longest),
+        };
+    }
+
+    /// Stands in for a watcher or a poller for which there is no thread.
+    fn cover_events(&self, now: u64) {
+        let (pool, poller) = (self.pool, &self.pool.poller);
+        if poller.expire(now) {
+            pool.announce(Needs::POLLER);
+        }
+        let is_forsaken =
+            poller.needs().has(Needs::POLLER) && !pool.idle(Tier::Normal).lookouts().has_searcher();
+        if is_forsaken && poller.stand_in() {
+            pool.announce(Needs::POLLER);
+        }
+    }
+
+    fn warn_at_cap(&mut self, is_stuck: bool, elapsed: u64) {
+        let (pool, limits) = (self.pool, self.pool.limits());
+        let is_full = |tier: Tier| {
+            limits.is_exhausted_by(pool.permits.total(tier))
+                && pool.needs().has(Needs::LANES & Needs::served_by(tier))
+        };
+        let is_stuck = is_stuck && Tier::ALL.into_iter().any(is_full);
+        self.stuck_at_cap = if is_stuck {
+            self.stuck_at_cap + elapsed
         } else {
-            Plan::at_rest()
+            0
         };
-        pool.demand.set_limit(cpus + self.plan.slack);
-        pool.aging.store(self.plan.aging, Relaxed);
-        monitor.overloaded.store(self.plan.overloaded, Relaxed);
-        for seat in &self.survey.blocked[..self.plan.replace] {
-            if seat.vitals.change_role(Role::Running, Role::Stalled) {
-                let _ = pool.demand.deactivate();
-            }
-        }
-        if self.plan.relieve {
-            pool.summon(Order::Relieve);
-        }
-        if needs.any() {
-            pool.recruit(Needs::NONE);
-        }
-        needs
-    }
-
-    fn observe(&mut self, needs: Needs, elapsed: Duration) -> Observation {
-        let mut seen = Observation {
-            elapsed,
-            cpus: self.pool.monitor.cpus.load(Relaxed),
-            machine_cpus: self.pool.monitor.capacity.lock().online,
-            overcommit_waiting: needs.within(Needs::OVERCOMMIT).any(),
-            lower_class_waiting: needs.spans_classes(),
-            ..Observation::default()
-        };
-        self.survey.look(self.pool, &mut seen);
-        if seen.blocked + seen.napping > 0 {
-            seen.machine_runnable = procfs::runnable_threads().unwrap_or(0);
-        }
-        seen
-    }
-
-    fn warn_at_cap(&mut self, seen: &Observation) {
-        let cap = self.pool.config.max_threads;
-        let is_stuck = seen.running + seen.relieving == 0 && !seen.any_job_finished;
-        if !is_stuck || self.pool.roster.lock().threads < cap {
-            self.stuck_at_cap = Duration::ZERO;
-            return;
-        }
-        self.stuck_at_cap += seen.elapsed;
-        if self.stuck_at_cap >= CAP_GRACE && !std::mem::replace(&mut self.warned_of_cap, true) {
+        if self.stuck_at_cap >= CAP_GRACE && !std::mem::replace(&mut self.has_warned_of_cap, true) {
             report::warn(format_args!(
-                "all {cap} workers are blocked and work is waiting; the thread cap is TRAINSHED_MAX_THREADS"
+                "all {} workers are blocked and work is waiting; the thread cap is TRAINSHED_MAX_THREADS",
+                limits.cap
             ));
         }
     }
 }
 
-/// Whether housekeeping is worth waking for.
-fn has_chores() -> bool {
-    job::has_surplus() || trace::has_unwritten()
-}
-
-/// Stops or restarts the search for blocked workers. Jobs run as before in the meantime.
-pub fn pause_sizing(paused: bool) {
-    let pool = Pool::get();
-    pool.monitor.paused.store(paused, Relaxed);
-    if !paused && pool.demand.needs().any() {
-        pool.ring_monitor(Vigilance::Roused);
+fn deadline(nanos: u64) -> Deadline {
+    Deadline {
+        clock: Clock::Monotonic,
+        nanos,
     }
 }

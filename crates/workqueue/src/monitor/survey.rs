@@ -1,96 +1,166 @@
-//! Finding out which workers are really running.
+//! Finding out which workers have blocked without telling the pool, and which have woken again.
+//!
+//! A thread's CPU clock is cheap to read and its state in /proc is not. So /proc is asked only about
+//! a worker that has had little CPU time, to tell whether it sleeps or is waiting for a CPU.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
+use trainshed_linux::clock::saturating_nanos;
 use trainshed_linux::procfs;
 
-use super::policy::Observation;
-use crate::pool::Pool;
-use crate::seat::{Role, Seat};
+use super::Tick;
+use crate::pool::{Phase, Pool, Remote, Transition};
+use crate::priority::Priority;
+use crate::tuning::{CHECKS_PER_TICK, STUCK_TICK, TURN};
 
-/// A worker that gets through a job in less than this on average is not worth a system call.
-const BRISK: Duration = Duration::from_micros(20);
-/// Without /proc, a worker that has had no processor time for this long is taken to be asleep.
-/// A runnable thread waits less than this unless many others are running.
-const PRESUMED_ASLEEP: Duration = Duration::from_millis(20);
-
-/// A worker at the previous look.
+/// What the monitor remembers of one worker.
 #[derive(Clone, Copy, Default)]
-struct Reading {
-    progress: u64,
-    overcommit_jobs: u64,
-    cpu_time: Option<Duration>,
-    /// For how long `cpu_time` has not moved.
-    motionless: Duration,
-    asleep: bool,
+struct Record {
+    /// Its progress at the last look, if it had a job.
+    progress: Option<u64>,
+    sample: Option<Sample>,
+    /// The progress and the time at which it was last found asleep.
+    slept: Option<(u64, u64)>,
+    /// It was napping, and was running at its last check.
+    was_awake: bool,
+}
+
+/// A reading of a worker's CPU clock.
+#[derive(Clone, Copy)]
+struct Sample {
+    cpu_time: u64,
+    taken_at: u64,
+    /// When the clock was last seen to have moved.
+    moved_at: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Findings {
+    pub(super) has_freed_permits: bool,
+    pub(super) has_progress: bool,
+    /// Some worker holds a permit that it may be using.
+    pub(super) has_runner: bool,
+    /// For each priority, the CPU time that its running workers have had since the last look.
+    pub(super) cpu_time: [u64; Priority::COUNT],
 }
 
 #[derive(Default)]
 pub(super) struct Survey {
-    readings: Vec<Reading>,
-    /// The workers that the last look found blocked.
-    pub(super) blocked: Vec<&'static Seat>,
+    records: Vec<Record>,
+    /// Blocked workers are checked a few at a time. This is the index to go on from.
+    next_check: usize,
 }
 
 impl Survey {
-    /// Fills in what `seen` says about workers, and counts stalled ones that have woken as active.
-    pub(super) fn look(&mut self, pool: &'static Pool, seen: &mut Observation) {
-        self.blocked.clear();
-        for seat in pool.seats.iter() {
-            if self.readings.len() <= seat.index {
-                self.readings.resize(seat.index + 1, Reading::default());
+    pub(super) fn look(&mut self, pool: &'static Pool, tick: Tick) -> Findings {
+        let mut findings = Findings::default();
+        let mut checks = CHECKS_PER_TICK;
+        for worker in pool.remotes.starting_at(self.next_check) {
+            if self.records.len() <= worker.index {
+                self.records.resize(worker.index + 1, Record::default());
             }
-            let before = self.readings[seat.index];
-            let now = read(seat, &before, seen.elapsed);
-            self.readings[seat.index] = now;
-            let finished = now.progress / 2 != before.progress / 2;
-            seen.any_job_finished |= finished;
-            seen.overcommit_started |= now.overcommit_jobs != before.overcommit_jobs;
-            seat.vitals.nudged.store(true, Relaxed);
-            match (seat.vitals.role(), now.asleep) {
-                (Role::Running, true) if finished => seen.napping += 1,
-                (Role::Running, true) => self.blocked.push(seat),
-                (Role::Running, false) => seen.running += 1,
-                (Role::Relieving, false) => seen.relieving += 1,
-                (Role::Stalled, false) => {
-                    pool.demand.reactivate();
-                    if seat.vitals.change_role(Role::Stalled, Role::Running) {
-                        seen.running += 1;
-                    } else {
-                        pool.pass_on(pool.demand.deactivate());
+            let record = &mut self.records[worker.index];
+            let (state, progress) = (worker.state.load(), worker.progress());
+            let before = record.progress.filter(|_| tick.elapsed > 0);
+            record.progress = state.phase().has_job().then_some(progress);
+            findings.has_progress |= before != record.progress;
+            if record.progress.is_none() || before.is_none() {
+                record.sample = None;
+            }
+            if record.progress.is_none() {
+                continue;
+            }
+            worker.preempted.store(true, Relaxed);
+            if before == Some(progress) && worker.backlog() > 0 {
+                pool.raise(worker.expose(progress, tick.now));
+            }
+            let jobs = before.map_or(0, |before| progress.wrapping_sub(before));
+            match state.phase() {
+                Phase::Running => {
+                    findings.has_runner = true;
+                    let (used, is_asleep) = record.examine(worker, jobs, tick);
+                    findings.cpu_time[state.priority().index()] += used;
+                    if is_asleep && !pool.is_paused.load(Relaxed) {
+                        let verdict = record.kind_of_sleep(state.priority(), jobs, tick);
+                        findings.has_freed_permits |= pool.change(worker, verdict);
+                    }
+                }
+                Phase::Blocked | Phase::Napping if checks > 0 => {
+                    checks -= 1;
+                    self.next_check = worker.index + 1;
+                    if record.has_woken(worker, state.phase(), tick) {
+                        pool.change(worker, Transition::FoundRunning);
                     }
                 }
                 _ => {}
             }
         }
-        seen.blocked = self.blocked.len();
+        findings
     }
 }
 
-fn read(seat: &Seat, before: &Reading, elapsed: Duration) -> Reading {
-    let mut now = Reading {
-        progress: seat.vitals.progress.load(Relaxed),
-        overcommit_jobs: seat.vitals.overcommit_jobs.load(Relaxed),
-        ..Reading::default()
-    };
-    let jobs = now.progress.wrapping_sub(before.progress) / 2;
-    let is_brisk = u128::from(jobs) * BRISK.as_nanos() > elapsed.as_nanos();
-    let is_in_job = now.progress % 2 == 1 && seat.vitals.role() != Role::Waiting;
-    let Some(occupant) = seat.occupant.lock().filter(|_| is_in_job && !is_brisk) else {
-        return now;
-    };
-    now.cpu_time = occupant.cpu_clock.read();
-    let (Some(cpu_time), Some(cpu_time_before)) = (now.cpu_time, before.cpu_time) else {
-        return now;
-    };
-    let used = cpu_time.saturating_sub(cpu_time_before);
-    if used.is_zero() {
-        now.motionless = before.motionless + elapsed;
+impl Record {
+    /// The CPU time that a worker with a permit has used, and whether it is asleep.
+    fn examine(&mut self, worker: &Remote, jobs: u64, tick: Tick) -> (u64, bool) {
+        // Sleeping takes longer than these jobs did, so the worker is not worth a system call.
+        if jobs.saturating_mul(TURN / 2) > tick.elapsed {
+            self.sample = None;
+            return (tick.elapsed, false);
+        }
+        let Some((used, period)) = self.sample(worker, tick) else {
+            return (0, false);
+        };
+        // A worker that has mostly run is not replaced for a page fault that it takes just now.
+        (used, used < period / 2 && self.is_asleep(worker, tick))
     }
-    // A worker that mostly ran is not replaced for a page fault that it takes just now.
-    now.asleep = used < elapsed / 2
-        && (used.is_zero() && before.asleep
-            || procfs::thread_sleeps(occupant.tid).unwrap_or(now.motionless >= PRESUMED_ASLEEP));
-    now
+
+    /// Whether a worker that was found asleep will probably sleep in its next job too. An overcommit
+    /// one is likely to go on with the same serial queue.
+    fn kind_of_sleep(&mut self, priority: Priority, jobs: u64, tick: Tick) -> Transition {
+        let progress = self.progress.unwrap_or(0);
+        let has_just_slept =
+            (self.slept.replace((progress, tick.now))).is_some_and(|(then, at)| {
+                progress.wrapping_sub(then) == 1 && tick.now - at < STUCK_TICK
+            });
+        self.was_awake = false;
+        match jobs > 0 || has_just_slept || priority.overcommits() {
+            true => Transition::FoundNapping,
+            false => Transition::FoundAsleep,
+        }
+    }
+
+    /// Whether a worker without a permit computes. One that naps has to be caught at it twice.
+    fn has_woken(&mut self, worker: &Remote, phase: Phase, tick: Tick) -> bool {
+        let has_run = self.sample(worker, tick).is_some_and(|(used, _)| used > 0);
+        let is_awake = has_run && !self.is_asleep(worker, tick);
+        let was_awake = std::mem::replace(&mut self.was_awake, is_awake);
+        is_awake && (was_awake || phase == Phase::Blocked)
+    }
+
+    /// The CPU time since the last sample, and how long ago that was.
+    fn sample(&mut self, worker: &Remote, tick: Tick) -> Option<(u64, u64)> {
+        let before = self.sample.take();
+        let thread = (*worker.thread.lock())?;
+        let cpu_time = saturating_nanos(thread.cpu_clock.read()?);
+        let unmoved = before.filter(|before| before.cpu_time == cpu_time);
+        self.sample = Some(Sample {
+            cpu_time,
+            taken_at: tick.now,
+            moved_at: unmoved.map_or(tick.now, |before| before.moved_at),
+        });
+        let before = before?;
+        Some((
+            cpu_time.checked_sub(before.cpu_time)?,
+            tick.now - before.taken_at,
+        ))
+    }
+
+    /// Without /proc, a thread is taken to sleep once it has gone without a CPU for longer than a
+    /// runnable one usually does.
+    fn is_asleep(&self, worker: &Remote, tick: Tick) -> bool {
+        let thread = *worker.thread.lock();
+        let is_motionless = |sample: Sample| tick.now - sample.moved_at >= STUCK_TICK;
+        (thread.and_then(|thread| procfs::thread_sleeps(thread.id)))
+            .unwrap_or_else(|| self.sample.is_some_and(is_motionless))
+    }
 }

@@ -1,196 +1,203 @@
-//! Which job a worker runs next.
+//! Which job a worker that holds a permit runs next.
 //!
-//! The highest class that has work anywhere in the pool goes first. Within a band the worker
-//! tries the job that it has kept, its own deque, the injector and then its peers, all of them
-//! first in, first out except in a [dive](super::dive).
+//! During a [turn](super::turn) it runs its own jobs, oldest first. At the end of one it checks that
+//! it still has a right to its permit, and lets older work go first: if jobs wait in an injector,
+//! its children go behind them. So a job overtakes others for one turn at most.
 
-use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use trainshed_linux::clock::Clock;
 
 use super::Worker;
-use crate::band::{Band, Needs};
+use super::submit::Route;
+use crate::admission::{Census, Verdict};
 use crate::job::Job;
-use crate::seat::Seat;
+use crate::needs::{Lane, Needs};
+use crate::pool::{Phase, Transition};
+use crate::tuning::{MANY_WAITERS, STARVATION};
 
-/// A worker whose own deque never empties still looks elsewhere once in this many picks.
-const LOOK_AROUND: u32 = 15;
-/// While the pool is aging, one pick in this many goes round the lower bands.
-const AGING: u32 = 17;
-const MOST_BATCH: usize = 32;
-/// Batches grow only while they last less than this many nanoseconds, so that items of any
-/// weight start in the order of their submission.
-const QUICK_BATCH: u64 = 20_000;
-
-#[derive(Default)]
-pub(super) struct State {
-    turn: Cell<u32>,
-    last_aged: Cell<Option<Band>>,
-    batch: Cell<usize>,
-    batch_taken_at: Cell<u64>,
+/// What a worker may do after a turn.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Outlook {
+    /// Serve both lanes of its priority.
+    Serve,
+    /// The same, but it holds no permit, so its yielding would help nobody.
+    Nap,
+    /// Go on with its own jobs and the lane that it came for. It is one worker too many.
+    FinishStint,
+    StepBack,
 }
 
 impl Worker {
-    /// The next job from the `allowed` bands. Whatever the worker held and does not pick is announced.
+    /// `None` means that the worker has to step back.
     #[inline(always)]
-    pub(super) fn pick(&self, allowed: Needs) -> Option<(Band, Job)> {
-        if let Some(band) = self.kept_band()
-            && self.goes_first(band, allowed)
-            && let Some(kept) = self.take_back()
+    pub(super) fn next_job(&self) -> Option<Job> {
+        if self.yielding.get().is_none()
+            && self.has_turn_left()
+            && let Some(job) = self.pop_own()
         {
-            return Some(kept);
+            return Some(job);
         }
-        let (band, deque) = (self.band.get(), &self.deques[self.band.get().index()]);
-        if !self.is_holding()
-            && !deque.is_empty()
-            && self.goes_first(band, allowed)
-            && let Some(job) = self.pop(deque)
-        {
-            self.settle_offer(true);
-            return Some((band, job));
-        }
-        self.search(allowed)
+        self.next_turn()
     }
 
-    /// Whether `search` would go straight to the worker's own deque of `band`. If so, that is a turn.
     #[inline(always)]
-    fn goes_first(&self, band: Band, allowed: Needs) -> bool {
-        let needs = self.pool.demand.needs().within(Needs::JOBS);
-        if !needs.any() {
-            return allowed.within(Needs::of(band)).any();
-        }
-        let needs = needs.with(Needs::of(band)).within(allowed);
-        let turn = self.pick.turn.get().wrapping_add(1);
-        let goes_first = !turn.is_multiple_of(LOOK_AROUND)
-            && !turn.is_multiple_of(AGING)
-            && needs.most_urgent(turn) == Some(band);
-        if goes_first {
-            self.pick.turn.set(turn);
-        }
-        goes_first
+    fn has_turn_left(&self) -> bool {
+        self.turn.count_job() && !self.remote.preempted.load(Relaxed)
     }
 
-    /// The general case of [`pick`](Self::pick).
-    #[inline(never)]
-    #[unsafe(link_section = ".text.hot")]
-    pub(super) fn search(&self, allowed: Needs) -> Option<(Band, Job)> {
-        let turn = self.pick.turn.get().wrapping_add(1);
-        self.pick.turn.set(turn);
-        // Bands in which this worker may have jobs that the needs do not cover.
-        let mut unannounced = self.take_held();
-        let picked = loop {
-            let needs = self.pool.demand.needs().with(unannounced).within(allowed);
-            let Some(band) = self.choose(needs, turn) else {
-                self.settle_offer(false);
-                break None;
-            };
-            let deque = &self.deques[band.index()];
-            let mut moved = turn.is_multiple_of(LOOK_AROUND) && self.look_around(band, turn);
-            let mut job = self.pop(deque);
-            self.settle_offer(job.is_some());
-            if job.is_none() {
-                (moved, job) = (true, self.refill(band, turn));
+    #[inline(always)]
+    pub(super) fn pop_own(&self) -> Option<Job> {
+        if self.route.get() == Route::BehindKept {
+            return self.take_back();
+        }
+        loop {
+            let entry = (self.local.batch.pop()).or_else(|| self.local.children.pop())?;
+            if let Some(job) = self.check(entry) {
+                return Some(job);
             }
-            if deque.is_empty() {
-                unannounced = unannounced.without(Needs::of(band));
-            } else if moved {
-                // A peer may have lowered the need while these jobs were in transit.
-                unannounced = unannounced.with(Needs::of(band));
-            }
-            match job {
-                Some(job) => break Some((band, job)),
-                None if self.pool.lower(Needs::of(band)).any() => {
-                    self.pool.recruit(Needs::of(band))
-                }
-                None => {}
-            }
-        };
-        if unannounced.any() {
-            self.pool.announce(unannounced);
         }
-        picked
-    }
-
-    #[inline]
-    fn choose(&self, needs: Needs, turn: u32) -> Option<Band> {
-        let urgent = needs.most_urgent(turn)?;
-        if !(turn.is_multiple_of(AGING) && self.pool.is_aging()) {
-            return Some(urgent);
-        }
-        let aged = needs.next_below(self.pick.last_aged.get().unwrap_or(urgent));
-        self.pick.last_aged.set(aged);
-        aged
-    }
-
-    /// Moves jobs that might otherwise wait for ever to the back of the worker's deque: one from
-    /// the injector, and some from a peer that is stuck in a long job.
-    #[inline(never)]
-    fn look_around(&self, band: Band, turn: u32) -> bool {
-        let deque = &self.deques[band.index()];
-        let injected = self.pool.injectors[band.index()].take(1, |job| deque.line.push(job));
-        let peer = self
-            .pool
-            .seats
-            .starting_at((turn / LOOK_AROUND) as usize)
-            .next();
-        let is_stuck = |peer: &&Seat| peer.has_jobs(band) && peer.vitals.nudged.load(Relaxed);
-        peer.filter(is_stuck)
-            .is_some_and(|peer| self.steal(peer, band))
-            || injected > 0
-    }
-
-    /// A job from elsewhere, and perhaps more for the worker's empty deque.
-    fn refill(&self, band: Band, turn: u32) -> Option<Job> {
-        let (deque, injector) = (
-            &self.deques[band.index()],
-            &self.pool.injectors[band.index()],
-        );
-        let (batch, mut first) = (self.pick.batch.get().max(1), None);
-        injector.take(batch, |job| match first {
-            None => first = Some(job),
-            Some(_) => deque.line.push(job),
-        });
-        if first.is_none() {
-            return self.steal_from_any(band, turn);
-        }
-        if batch > 1 || !injector.is_empty() {
-            self.size_next_batch();
-        }
-        first
     }
 
     #[inline(never)]
-    fn steal_from_any(&self, band: Band, turn: u32) -> Option<Job> {
-        let mut peers = self.pool.seats.starting_at(self.seat.index + turn as usize);
-        let has_stolen = peers.any(|peer| self.steal(peer, band));
-        has_stolen.then(|| self.pop(&self.deques[band.index()]))?
+    fn next_turn(&self) -> Option<Job> {
+        match self.yielding.take().unwrap_or_else(|| self.end_turn()) {
+            Outlook::Serve | Outlook::Nap => self.take_oldest(),
+            Outlook::FinishStint => self.pop_own().or_else(|| self.take_from(self.lane.get())),
+            Outlook::StepBack => None,
+        }
     }
 
-    #[inline(never)]
-    fn size_next_batch(&self) {
+    fn end_turn(&self) -> Outlook {
+        let (pool, priority) = (self.pool, self.priority());
         let now = Clock::Monotonic.now();
-        let was_quick = now - self.pick.batch_taken_at.replace(now) < QUICK_BATCH;
-        let doubled = (self.pick.batch.get() * 2).clamp(1, MOST_BATCH);
-        self.pick.batch.set(if was_quick { doubled } else { 1 });
-    }
-
-    fn steal(&self, peer: &Seat, band: Band) -> bool {
-        let stealer = &peer.stealers[band.index()];
-        peer.index != self.seat.index
-            && (stealer.steal_into(&self.deques[band.index()]) || self.steal_kept(peer, band))
-    }
-
-    fn steal_kept(&self, peer: &Seat, band: Band) -> bool {
-        let slot = &peer.vitals.kept;
-        let Some((found, job)) = slot.holds(band).then(|| slot.take()).flatten() else {
-            return false;
-        };
-        self.deques[found.index()].line.push(job);
-        // The peer may have put in another job since the look.
-        if found != band {
-            self.pool.announce(Needs::of(found));
+        self.turn.renew(now);
+        self.remote.preempted.store(false, Relaxed);
+        pool.change(self.remote, Transition::EndJob);
+        if self.is_wanted_elsewhere() {
+            return Outlook::StepBack;
         }
-        found == band
+        if self.remote.state.load().phase() == Phase::Napping {
+            return Outlook::Nap;
+        }
+        if pool.permits.rivals(priority) > pool.limits().cpus {
+            return match now < self.stint_ends.get() {
+                true => Outlook::FinishStint,
+                false => Outlook::StepBack,
+            };
+        }
+        pool.note_served(Needs::lanes_of(priority));
+        if priority.overcommits() && self.turn.is_brisk() {
+            pool.permits.note_brisk(priority, now);
+        }
+        Outlook::Serve
+    }
+
+    /// Whether a higher class, or a lane that has a grant, could use this thread. Such work is
+    /// usually getting a thread of its own, but not at the cap, and this one is awake already.
+    fn is_wanted_elsewhere(&self) -> bool {
+        let (pool, priority) = (self.pool, self.priority());
+        let others = (Needs::classes_above(priority) | pool.permits.grants())
+            & (Needs::served_by(self.tier) - Needs::lanes_of(priority));
+        (pool.needs() & others).lanes().any(|lane| {
+            pool.verdict_without_one(priority, lane) == Verdict::Admitted
+                && self.has_jobs(lane.into())
+        })
+    }
+
+    /// Whether any of `lanes` really has a job.
+    fn has_jobs(&self, lanes: Needs) -> bool {
+        let unmet = self.pool.confirm(lanes);
+        self.pool.recruit(unmet, true);
+        unmet.any()
+    }
+
+    /// The first job of a turn.
+    fn take_oldest(&self) -> Option<Job> {
+        let (pool, priority) = (self.pool, self.priority());
+        let (express, ordinary) = (Lane::express(priority), Lane::ordinary(priority));
+        let needs = pool.needs() & Needs::lanes_of(priority);
+        if !needs.any() {
+            return self.pop_own();
+        }
+        let has_jobs = |lane: Lane| !pool.injector(lane).is_empty();
+        if has_jobs(ordinary) || has_jobs(express) {
+            if !self.spill_unless_short_of_threads()
+                && let Some(job) = self.pop_own()
+            {
+                return Some(job);
+            }
+        } else if !needs.has(express) {
+            return self.pop_own().or_else(|| self.take_from(ordinary));
+        }
+        self.announce_kept();
+        // The two lanes alternate, so that neither starves the other.
+        let is_express_due = !self.was_express.take() || self.are_many_waiting();
+        if is_express_due && let Some(job) = self.take_from(express) {
+            return Some(job);
+        }
+        (self.pop_own().or_else(|| self.take_from(ordinary))).or_else(|| self.take_from(express))
+    }
+
+    /// Whether several blocked workers have children, which are probably what they wait for.
+    /// Starting newer items would then only block more threads.
+    fn are_many_waiting(&self) -> bool {
+        let (pool, priority) = (self.pool, self.priority());
+        let many = MANY_WAITERS.min(pool.limits().cap / 2);
+        let parents = || {
+            let remotes = pool.remotes.iter();
+            remotes.filter(|remote| remote.is_blocked_parent() && remote.holds(priority))
+        };
+        pool.permits.of(priority).blocked >= many && parents().count() >= many
+    }
+
+    /// Spills the children, and says whether it did.
+    ///
+    /// When half of the threads are blocked, progress comes before order: the children may be what
+    /// those wait for, and new items would block the rest. Then it spills only now and then.
+    pub(super) fn spill_unless_short_of_threads(&self) -> bool {
+        let pool = self.pool;
+        if self.local.children.is_empty() {
+            return true;
+        }
+        let now = self.turn.began();
+        let is_short = 2 * pool.permits.total(self.tier).blocked > pool.limits().cap;
+        if is_short && now - self.spilled_at.get() < STARVATION {
+            return false;
+        }
+        self.spilled_at.set(now);
+        self.spill_children();
+        true
+    }
+
+    /// See [`runtime::checkpoint`](crate::runtime::checkpoint).
+    #[inline]
+    pub(crate) fn checkpoint(&self) -> bool {
+        self.remote.note_progress();
+        self.announce_kept();
+        self.yielding.get().is_some() || !self.has_turn_left() && self.should_yield()
+    }
+
+    #[inline(never)]
+    fn should_yield(&self) -> bool {
+        let outlook = self.end_turn();
+        let should_yield = match outlook {
+            Outlook::Serve => self.is_in_the_way(),
+            Outlook::Nap | Outlook::FinishStint => false,
+            Outlook::StepBack => true,
+        };
+        self.yielding.set(should_yield.then_some(outlook));
+        should_yield
+    }
+
+    /// Whether jobs of the worker's priority wait, and no other worker is coming for them.
+    fn is_in_the_way(&self) -> bool {
+        let (pool, priority) = (self.pool, self.priority());
+        let waiting = pool.needs() & Needs::lanes_of(priority);
+        let is_covered = || {
+            pool.idle(self.tier).lookouts().has_searcher()
+                && pool.verdict(Lane::ordinary(priority)) == Verdict::Admitted
+        };
+        waiting.any() && !is_covered() && self.has_jobs(waiting)
     }
 }

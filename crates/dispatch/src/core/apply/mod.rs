@@ -1,27 +1,30 @@
 //! A parallel loop.
 //!
-//! The caller starts on the indices at once, and helpers [join](crew) it. Each thread claims one
-//! index first and more only as they prove quick, so heavy indices are dealt out singly and light
-//! ones share an atomic operation among thousands. A thread that finds nothing left says so, and
-//! one whose claim has turned out heavy then makes the rest of it a loop of its own.
+//! The caller starts on the indices at once, and [helpers] join it. Each thread claims one index
+//! first and more only as they prove quick, so heavy indices are dealt out singly and light ones
+//! share an atomic operation among thousands. If a [claim] turns out to be heavy after all, threads
+//! that have run out of indices steal from it.
 
-mod crew;
+mod claim;
+mod helpers;
 
 use std::any::Any;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, PoisonError};
 
 use crossbeam_utils::CachePadded;
 use trainshed_linux::clock::Clock;
+use trainshed_linux::membarrier;
 use trainshed_linux::sanitizer::{self, Excursion};
 use trainshed_linux::sync::atomic::AtomicUsize;
 use trainshed_workqueue::{parallelism, runtime};
 
 use crate::queue::Queue;
-use crew::Crew;
+use crate::queue::parent::Parent;
+use claim::{Claim, Member, NeedsFence};
+use helpers::Helpers;
 
 /// How long a claim should last, in nanoseconds for each thread, so that the counter which they
 /// share is equally quiet on any number of CPUs.
@@ -31,8 +34,8 @@ const GROWTH: usize = 8;
 /// A caller with no more indices than this for each thread has done the batching itself.
 const FEW_INDICES: usize = 8;
 
-/// Runs indices until the flag is set, and returns the first one that it has not run.
-type Body<'a> = &'a (dyn Fn(Range<usize>, &AtomicBool) -> usize + Sync);
+/// Runs the indices of a claim from the given one on, and returns the first that it has not run.
+type Body<'a> = &'a (dyn Fn(&Claim, usize) -> usize + Sync);
 
 impl Queue {
     /// Calls `body` with each index below `count`, in parallel if the queue is concurrent.
@@ -51,67 +54,61 @@ impl Queue {
     /// assert_eq!(sum.into_inner(), 10);
     /// ```
     pub fn apply(&self, count: usize, body: impl Fn(usize) + Sync) {
+        self.apply_around(count, |indices| indices(), body);
+    }
+
+    /// The same, with each run of indices inside a call of `around`, which must make that run.
+    #[doc(hidden)]
+    pub fn apply_around(
+        &self,
+        count: usize,
+        around: impl Fn(&mut dyn FnMut()) + Sync,
+        body: impl Fn(usize) + Sync,
+    ) {
         if count > 0 {
-            let body: Body<'_> = &|indices, stop| run_until(stop, indices, &body);
+            let body: Body<'_> = &|claim, start| {
+                let mut stopped_at = usize::MAX;
+                around(&mut || stopped_at = claim.run(start, &body));
+                stopped_at
+            };
             let spread = if sanitizer::is_present() {
                 spread_observed
             } else {
                 spread
             };
-            self.sync(|| spread(self, 0..count, body));
+            self.sync(|| spread(self, count, body));
         }
     }
 }
 
 /// [`spread`], with its ordering shown to ThreadSanitizer.
 #[cold]
-fn spread_observed(queue: &Queue, indices: Range<usize>, body: Body<'_>) {
+fn spread_observed(queue: &Queue, count: usize, body: Body<'_>) {
     let call = Excursion::begin();
-    spread(queue, indices, &|indices, stop| {
-        call.part(|| body(indices, stop))
+    spread(queue, count, &|claim, start| {
+        call.part(|| body(claim, start))
     });
 }
 
-/// The innermost loop. It is unrolled, since its own jump is a third of the cost of a small call.
-#[inline(never)]
-fn run_until(stop: &AtomicBool, indices: Range<usize>, body: &impl Fn(usize)) -> usize {
-    const UNROLLED: usize = 8;
-    let mut start = indices.start;
-    while indices.end - start >= UNROLLED {
-        for offset in 0..UNROLLED {
-            if stop.load(Relaxed) {
-                return start + offset;
-            }
-            body(start + offset);
-        }
-        start += UNROLLED;
-    }
-    while start < indices.end && !stop.load(Relaxed) {
-        body(start);
-        start += 1;
-    }
-    start
-}
-
-/// Runs `body` over `indices`, on a thread that holds `queue`.
-fn spread(queue: &Queue, indices: Range<usize>, body: Body<'_>) {
-    let width = queue.0.width().try_into().unwrap_or(usize::MAX);
-    let threads = parallelism().min(width).min(indices.len());
-    if threads <= 1 {
-        body(indices, &AtomicBool::new(false));
+/// Runs `body` over the indices below `count`, on a thread that holds `queue`.
+fn spread(queue: &Queue, count: usize, body: Body<'_>) {
+    let threads = parallelism().min(queue.0.width());
+    if threads.min(count) <= 1 {
+        body(&Claim::of(0..count), 0);
         return;
     }
     let task = Loop {
         queue,
+        // SAFETY: the loop ends with this function.
+        parent: unsafe { Parent::for_call() },
         body,
-        next: CachePadded::new(indices.start.into()),
-        indices,
+        count,
+        next: CachePadded::new(0.into()),
         threads,
-        helpers_wanted: (threads - 2).into(),
-        someone_idle: AtomicBool::new(false),
+        helpers_wanted: (threads.min(count) - 2).into(),
         panic: Mutex::new(None),
     };
-    Crew::lead(&task);
+    Helpers::lead(&task);
     let panic = task.panic.into_inner();
     if let Some(panic) = panic.unwrap_or_else(PoisonError::into_inner) {
         resume_unwind(panic);
@@ -121,89 +118,89 @@ fn spread(queue: &Queue, indices: Range<usize>, body: Body<'_>) {
 /// One call's loop, on its stack.
 struct Loop<'a> {
     queue: &'a Queue,
+    parent: Parent,
     body: Body<'a>,
-    indices: Range<usize>,
+    count: usize,
     /// The first index that nobody has claimed.
     next: CachePadded<AtomicUsize>,
     threads: usize,
     /// Helpers that are yet to be posted, beyond the first.
     helpers_wanted: AtomicUsize,
-    someone_idle: AtomicBool,
     panic: Mutex<Option<Box<dyn Any + Send>>>,
 }
 
 impl Loop<'_> {
-    fn work(&self, is_caller: bool) {
+    /// Runs indices until none is left for this thread.
+    fn work(&self, own: &Member<'_>, is_caller: bool) -> Result<(), NeedsFence> {
         let run_all = || {
-            if !(is_caller && self.work_alone()) {
-                self.work_in_company();
+            if !(is_caller && self.work_alone(own)) {
+                self.work_in_company(own);
             }
+            // Ordinary claims end within this time, and stealing interrupts every thread.
+            own.steal_all(CLAIM_TIME * self.threads as u64, self.body)
         };
-        if let Err(panic) = catch_unwind(AssertUnwindSafe(run_all)) {
-            self.next.store(self.indices.end, Relaxed);
+        catch_unwind(AssertUnwindSafe(run_all)).unwrap_or_else(|panic| {
+            own.abandon();
+            self.next.store(self.count, Relaxed);
             let mut first = self.panic.lock().unwrap_or_else(PoisonError::into_inner);
             match *first {
                 None => *first = Some(panic),
                 // Its destructor may panic too, and the loop must outlive its helpers.
                 Some(_) => runtime::contain(|| drop(panic)),
             }
-        }
-        self.someone_idle.store(true, Relaxed);
+            Ok(())
+        })
     }
 
     /// Works until a helper claims something, and says whether that was the whole loop. No clock
     /// is needed meanwhile: had the indices been slow, a helper would have come.
-    fn work_alone(&self) -> bool {
-        let Range { mut start, end } = self.indices;
-        let share = (end - start) / self.threads;
+    fn work_alone(&self, own: &Member<'_>) -> bool {
+        let share = self.count / self.threads;
         let most = if share > FEW_INDICES { share } else { 1 };
-        let mut size = 1;
-        while start < end {
-            let after = start + size.min(end - start);
-            let claim = self.next.compare_exchange(start, after, Relaxed, Relaxed);
-            if claim.is_err() {
-                return false;
-            }
-            self.run(start..after);
-            (start, size) = (after, size.saturating_mul(GROWTH).min(most));
+        let (mut start, mut size, mut is_alone) = (0, 1, true);
+        while is_alone && start < self.count {
+            let after = start + size.min(self.count - start);
+            let claim = || self.next.compare_exchange(start, after, Relaxed, Relaxed);
+            is_alone = own.run(|| claim().ok().map(|_| start..after), self.body) > 0;
+            (start, size) = (after, grown(size).min(most));
         }
-        true
+        is_alone
     }
 
-    fn work_in_company(&self) {
+    fn work_in_company(&self, own: &Member<'_>) {
         let (mut size, mut claimed_at) = (1, Clock::Monotonic.now());
-        while let Some(range) = self.claim(size) {
-            self.run(range.clone());
+        while let done @ 1.. = own.run(|| self.claim(size), self.body) {
             let now = Clock::Monotonic.now();
-            size = next_size(range.len(), now - claimed_at, self.threads);
+            size = next_size(done, now - claimed_at, self.threads);
             claimed_at = now;
         }
     }
 
     /// Up to `size` indices, but fewer towards the end, so that all threads finish together.
     fn claim(&self, size: usize) -> Option<Range<usize>> {
-        let end = self.indices.end;
+        let end = self.count;
         let after = |start: usize| start + size.min((end - start).div_ceil(self.threads));
         let claim = |start: usize| (start < end).then(|| after(start));
         let start = self.next.fetch_update(Relaxed, Relaxed, claim).ok()?;
         Some(start..after(start))
     }
 
-    #[inline]
-    fn run(&self, range: Range<usize>) {
-        let rest = (self.body)(range.clone(), &self.someone_idle)..range.end;
-        if !rest.is_empty() {
-            spread(self.queue, rest, self.body);
-        }
-    }
-
     /// Says whether one more helper should be posted, and if so counts it.
     fn admit_helper(&self) -> bool {
         let one_less = |wanted: usize| wanted.checked_sub(1);
-        self.next.load(Relaxed) < self.indices.end
+        self.next.load(Relaxed) < self.count
             && (self.helpers_wanted)
                 .fetch_update(Relaxed, Relaxed, one_less)
                 .is_ok()
+    }
+}
+
+/// The longest claim after one of `size`. Where claims cannot be stolen from, they stay single.
+#[inline]
+fn grown(size: usize) -> usize {
+    match membarrier::is_refused() {
+        true => 1,
+        false => size.saturating_mul(GROWTH),
     }
 }
 
@@ -213,10 +210,10 @@ fn next_size(size: usize, nanos: u64, threads: usize) -> usize {
     let fitting = (size as u64).saturating_mul(wanted) / nanos.max(1);
     usize::try_from(fitting)
         .unwrap_or(usize::MAX)
-        .clamp(1, size.saturating_mul(GROWTH))
+        .clamp(1, grown(size))
 }
 
-#[cfg(test)]
+#[cfg(all(test, not(loom)))]
 mod tests {
     use super::*;
 
@@ -239,15 +236,17 @@ mod tests {
         }
         let task = Loop {
             queue: &Queue::concurrent("panics"),
+            // SAFETY: the loop ends with this function.
+            parent: unsafe { Parent::for_call() },
             body: &|_, _| resume_unwind(Box::new(PanicsWhenDropped)),
-            indices: 0..2,
+            count: 2,
             next: Default::default(),
             threads: 2,
             helpers_wanted: 0.into(),
-            someone_idle: false.into(),
             panic: Mutex::new(Some(Box::new("first"))),
         };
-        task.work(true);
+        let claims = claim::Claims::new(2);
+        assert!(task.work(&claims.join().unwrap(), true).is_ok());
         assert!(task.panic.into_inner().unwrap().unwrap().is::<&str>());
     }
 }

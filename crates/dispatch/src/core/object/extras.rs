@@ -9,7 +9,7 @@ use once_cell::race::OnceBox;
 use trainshed_linux::sync::Mutex;
 use trainshed_workqueue::runtime::Job;
 
-use crate::queue::Ranking;
+use crate::queue::{Ranking, Slots};
 use crate::{Qos, Queue};
 
 /// A client's pointer, which the library only passes along.
@@ -39,6 +39,7 @@ struct Fields {
     context: AtomicPtr<c_void>,
     /// Spares the end of most objects the lock.
     may_have_finalizer: AtomicBool,
+    slots: OnceBox<Slots>,
     locked: Mutex<Locked>,
 }
 
@@ -69,6 +70,12 @@ impl Drop for Specific {
 }
 
 impl Extras {
+    /// The slots of a concurrent queue that has a width.
+    #[inline]
+    pub(crate) fn slots(&self) -> &Slots {
+        self.fields().slots.get_or_init(Box::default)
+    }
+
     fn fields(&self) -> &Fields {
         self.0.get_or_init(Box::default)
     }

@@ -68,10 +68,10 @@ impl Owner {
         if inner.flavor == Flavor::Main || unsafe { inner.target() }.is_some() {
             return self.schedule_off_the_pool();
         }
-        let (band, drain) = (inner.band(), self.into_drain());
+        let (priority, drain) = (inner.priority(), self.into_drain());
         match place {
-            Place::Next => runtime::submit(band, drain),
-            Place::Last => runtime::resubmit(band, drain),
+            Place::Next => runtime::submit(priority, drain),
+            Place::Last => runtime::resubmit(priority, drain),
         }
     }
 
@@ -88,7 +88,7 @@ impl Owner {
 
     #[inline(always)]
     fn into_drain(self) -> Job {
-        Job::new(move || self.drain())
+        Job::owned(self.0.address(), move || self.drain())
     }
 
     /// Goes on after an item that ran on the pool without a drain.
@@ -155,16 +155,16 @@ impl Owner {
                 }
                 continue;
             };
-            let room = match entry {
-                Entry::Item(Access::Shared) | Entry::Waiter(Access::Shared) => queue.0.width(),
-                _ => 1,
-            };
+            let is_shared = matches!(
+                entry,
+                Entry::Item(Access::Shared) | Entry::Waiter(Access::Shared)
+            );
             let now = state.load();
-            if now.is_stopped() || now.readers() >= room {
+            if now.is_stopped() || now.readers() > 0 && !is_shared {
                 let duty = if now.is_stopped() {
                     state.release(true)
                 } else {
-                    state.stall(room)
+                    state.stall()
                 };
                 if duty == Duty::None {
                     return Pause::Done;

@@ -110,11 +110,11 @@ impl Builder {
 
     /// Makes the queue. The label names it in reports, and ends at its first NUL.
     pub fn build(self, label: impl AsRef<[u8]>) -> Queue {
-        let band = target::band_for(self.target.as_ref(), self.qos, false);
+        let priority = target::priority_for(self.target.as_ref(), self.qos, false);
         // A global target that is given at creation names a class; it does not forbid overcommit.
         let overcommit = self
             .overcommit
-            .unwrap_or(self.width == 1 || band.overcommits());
+            .unwrap_or(self.width == 1 || priority.overcommits());
         if let Some(target) = self
             .target
             .as_ref()
@@ -122,7 +122,7 @@ impl Builder {
         {
             target.0.is_target.store(true, Relaxed);
         }
-        let band = trainshed_workqueue::runtime::Band::new(band.qos(), overcommit);
-        Inner::create(label.as_ref(), self.flavor, band, self)
+        let priority = trainshed_workqueue::runtime::Priority::new(priority.qos(), overcommit);
+        Inner::create(label.as_ref(), self.flavor, priority, self)
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI8, AtomicU8};
 
-use trainshed_workqueue::runtime::Band;
+use trainshed_workqueue::runtime::Priority;
 
 use super::Queue;
 use super::inner::Flavor;
@@ -93,7 +93,7 @@ impl Class {
 impl Queue {
     /// The class of a global queue, and `None` for any other.
     pub(crate) fn global_class(&self) -> Option<Qos> {
-        (self.0.flavor == Flavor::Global).then(|| self.0.band().qos())
+        (self.0.flavor == Flavor::Global).then(|| self.0.priority().qos())
     }
 
     /// Replaces the class that the queue asks for. Unless it is inactive, that is a misuse of `call`.
@@ -111,6 +111,6 @@ impl Queue {
         class.requested.store(bits, Relaxed);
         class.relative_priority.store(relative_priority, Relaxed);
         let qos = class.qos().unwrap_or_default();
-        inner.set_band(Band::new(qos, inner.band().overcommits()));
+        inner.set_priority(Priority::new(qos, inner.priority().overcommits()));
     }
 }

@@ -180,8 +180,8 @@ impl Stack {
 
 /// The queue that the thread is on when it has no frame.
 fn base() -> Option<&'static Queue> {
-    let band = runtime::current_band().map(Queue::of_band);
-    band.or_else(|| main_thread::is_candidate().then(Queue::main))
+    let priority = runtime::current_priority().map(Queue::of_priority);
+    priority.or_else(|| main_thread::is_candidate().then(Queue::main))
 }
 
 /// How the calling thread holds `queue`, if it does. The main thread always holds the main queue.
@@ -226,7 +226,7 @@ pub fn current_root() -> &'static Queue {
             .last()
             .filter(|queue| queue.0.flavor == Flavor::Global);
         root.map_or(Queue::global(Qos::Default), |root| {
-            Queue::of_band(root.0.band())
+            Queue::of_priority(root.0.priority())
         })
     })
 }

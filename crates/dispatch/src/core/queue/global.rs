@@ -1,6 +1,6 @@
-//! The global queues: one for each band of the pool.
+//! The global queues: one for each priority of the pool.
 
-use trainshed_workqueue::runtime::Band;
+use trainshed_workqueue::runtime::Priority;
 
 use super::inner::{Flavor, Inner};
 use super::{Builder, Queue};
@@ -8,37 +8,37 @@ use crate::Qos;
 
 impl Queue {
     #[inline]
-    pub(crate) fn of_band(band: Band) -> &'static Self {
-        &globals()[band.index()]
+    pub(crate) fn of_priority(priority: Priority) -> &'static Self {
+        &globals()[priority.index()]
     }
 }
 
 #[cfg(not(loom))]
 #[inline]
-fn globals() -> &'static [Queue; Band::COUNT] {
+fn globals() -> &'static [Queue; Priority::COUNT] {
     use once_cell::race::OnceBox;
-    static GLOBALS: OnceBox<[Queue; Band::COUNT]> = OnceBox::new();
+    static GLOBALS: OnceBox<[Queue; Priority::COUNT]> = OnceBox::new();
     GLOBALS.get_or_init(|| Box::new(std::array::from_fn(create)))
 }
 
 #[cfg(loom)]
-fn globals() -> &'static [Queue; Band::COUNT] {
-    loom::lazy_static! { static ref GLOBALS: [Queue; Band::COUNT] = std::array::from_fn(create); }
+fn globals() -> &'static [Queue; Priority::COUNT] {
+    loom::lazy_static! { static ref GLOBALS: [Queue; Priority::COUNT] = std::array::from_fn(create); }
     &GLOBALS
 }
 
 /// The labels are Darwin's, which programs compare with.
 #[cold]
 fn create(index: usize) -> Queue {
-    let band = Band::from_index(index as u8);
-    let class = match band.qos() {
+    let priority = Priority::from_index(index as u8);
+    let class = match priority.qos() {
         Qos::Background => "background",
         Qos::Utility => "utility",
         Qos::Default => "default",
         Qos::UserInitiated => "user-initiated",
         Qos::UserInteractive => "user-interactive",
     };
-    let suffix = if band.overcommits() {
+    let suffix = if priority.overcommits() {
         ".overcommit"
     } else {
         ""
@@ -47,7 +47,7 @@ fn create(index: usize) -> Queue {
     Inner::create(
         label.as_bytes(),
         Flavor::Global,
-        band,
-        Builder::concurrent().qos(band.qos()),
+        priority,
+        Builder::concurrent().qos(priority.qos()),
     )
 }

@@ -80,7 +80,8 @@ impl Queue {
             return claim.into_owner().schedule_with(Job::new(item));
         }
         inner.clear_holder();
-        runtime::submit(inner.band(), Job::new(move || claim.run_first(item)));
+        let job = Job::owned(self.address(), move || claim.run_first(item));
+        runtime::submit(inner.priority(), job);
     }
 }
 

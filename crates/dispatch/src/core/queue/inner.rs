@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU8, AtomicU16, AtomicU32};
 
 use trainshed_linux::sync::UnsafeCell;
-use trainshed_workqueue::runtime::{Band, Batch, Inbox};
+use trainshed_workqueue::runtime::{Batch, Inbox, Priority};
 use triomphe::Arc;
 
 use super::class::Class;
@@ -26,7 +26,7 @@ pub(crate) enum Flavor {
     Private,
     /// A serial queue that the main thread drains.
     Main,
-    /// A name for a band of the pool, with no state of its own.
+    /// A name for a priority of the pool, with no state of its own.
     Global,
     /// A private serial queue that starts its most urgent item first.
     Workloop,
@@ -46,8 +46,8 @@ pub struct Inner {
     pub(super) header: Header,
     pub(super) width: AtomicU16,
     pub(crate) flavor: Flavor,
-    /// The index of the band that runs the queue when `target` is `None`.
-    band: AtomicU8,
+    /// The index of the priority that runs the queue when `target` is `None`.
+    priority: AtomicU8,
     /// With `started`, gives the backlog. Both wrap.
     submitted: AtomicU32,
     /// Written by an owner without readers that also holds the topology lock. So it can be read
@@ -83,7 +83,12 @@ const _: () = crate::object::assert_layout(
 unsafe impl Sync for Inner {}
 
 impl Inner {
-    pub(super) fn create(label: &[u8], flavor: Flavor, band: Band, builder: Builder) -> Queue {
+    pub(super) fn create(
+        label: &[u8],
+        flavor: Flavor,
+        priority: Priority,
+        builder: Builder,
+    ) -> Queue {
         crate::diagnostics::crash::name_queues();
         let inner = Arc::new(Self {
             header: Header::new(Kind::Queue),
@@ -96,7 +101,7 @@ impl Inner {
                 builder.relative_priority,
                 builder.target.as_ref(),
             ),
-            band: AtomicU8::new(band.index() as u8),
+            priority: AtomicU8::new(priority.index() as u8),
             target: UnsafeCell::new(
                 builder
                     .target
@@ -119,21 +124,41 @@ impl Inner {
     }
 
     #[inline]
-    pub(crate) fn band(&self) -> Band {
-        Band::from_index(self.band.load(Relaxed))
+    pub(crate) fn priority(&self) -> Priority {
+        Priority::from_index(self.priority.load(Relaxed))
     }
 
-    pub(super) fn set_band(&self, band: Band) {
-        self.band.store(band.index() as u8, Relaxed);
+    pub(super) fn set_priority(&self, priority: Priority) {
+        self.priority.store(priority.index() as u8, Relaxed);
     }
 
     /// How many items may run at once.
     #[inline]
-    pub(crate) fn width(&self) -> u64 {
+    pub(crate) fn width(&self) -> usize {
         match self.width.load(Relaxed) {
-            UNLIMITED => u64::MAX,
+            UNLIMITED => usize::MAX,
             width => width.into(),
         }
+    }
+
+    /// Whether concurrent items need one of the queue's slots.
+    #[inline]
+    pub(super) fn is_narrow(&self) -> bool {
+        self.width.load(Relaxed) != UNLIMITED
+    }
+
+    /// For reports: how many items wait for a slot.
+    pub(super) fn slot_demand(&self) -> usize {
+        match self.is_narrow() && self.state.load().readers() > 0 {
+            true => self.extras.slots().demand(),
+            false => 0,
+        }
+    }
+
+    /// Whether the queue has nothing but readers, so that one more would overtake nothing.
+    #[inline]
+    pub(super) fn is_calm(&self) -> bool {
+        self.inbox.is_empty() && self.state.load().has_only_readers()
     }
 
     /// What `wanted` comes to on this queue: on a serial one, every item is a barrier.
@@ -162,7 +187,7 @@ impl Inner {
     /// Becomes a reader, on the same terms.
     #[inline]
     pub(super) fn try_share(&self) -> bool {
-        self.inbox.is_empty() && self.state.try_share(self.width())
+        self.inbox.is_empty() && self.state.try_share()
     }
 
     /// Notes that a drain is scheduled, so no thread is on the queue.
@@ -216,8 +241,12 @@ impl Inner {
     ///
     /// # Safety
     /// The caller owns the queue, which has no readers, and holds the topology lock for writing.
-    pub(super) unsafe fn replace_target(&self, target: Option<Queue>, band: Band) -> Option<Queue> {
-        self.set_band(band);
+    pub(super) unsafe fn replace_target(
+        &self,
+        target: Option<Queue>,
+        priority: Priority,
+    ) -> Option<Queue> {
+        self.set_priority(priority);
         // SAFETY: together those rights exclude every other access.
         self.target.with_mut(|cell| unsafe { cell.replace(target) })
     }
@@ -255,8 +284,11 @@ impl Drop for Inner {
         QUEUES.remove(self);
         // SAFETY: nobody else can reach the queue.
         let target = self.target.with_mut(|target| unsafe { (*target).take() });
-        self.extras
-            .finalize(Some(target.as_ref().unwrap_or(Queue::of_band(self.band()))));
+        self.extras.finalize(Some(
+            target
+                .as_ref()
+                .unwrap_or(Queue::of_priority(self.priority())),
+        ));
         if let Some(target) = target {
             depth::descend(|| drop(target));
         }

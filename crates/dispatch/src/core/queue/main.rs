@@ -9,7 +9,7 @@ use nix::sys::eventfd::{EfdFlags, EventFd};
 use trainshed_linux::fork::PerProcess;
 use trainshed_linux::futex::Futex;
 use trainshed_linux::sync::atomic::fence;
-use trainshed_workqueue::runtime::{self, Band, Inbox, Job};
+use trainshed_workqueue::runtime::{self, Inbox, Job, Priority};
 
 use super::inner::{Flavor, Inner};
 use super::{Builder, Queue, frame, main_thread};
@@ -54,16 +54,16 @@ pub(super) fn leave_to_pool() {
 
 #[cold]
 fn run_on_pool() {
-    runtime::submit(queue().0.band(), Job::new(|| mailbox().run_waiting()));
+    runtime::submit(queue().0.priority(), Job::new(|| mailbox().run_waiting()));
 }
 
 impl Mailbox {
     fn new() -> Self {
         main_thread::watch_current();
         let builder = Builder::serial().qos(Qos::UserInteractive);
-        let band = Band::new(Qos::Default, true);
+        let priority = Priority::new(Qos::Default, true);
         Self {
-            queue: Inner::create(b"com.apple.main-thread", Flavor::Main, band, builder),
+            queue: Inner::create(b"com.apple.main-thread", Flavor::Main, priority, builder),
             drains: Inbox::default(),
             sleep: Futex::new(AWAKE),
             handle: OnceLock::new(),

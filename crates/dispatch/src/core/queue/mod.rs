@@ -14,6 +14,8 @@ mod main;
 pub(crate) mod main_thread;
 mod observe;
 pub(crate) mod parent;
+mod reader;
+mod slots;
 mod stand_in;
 mod state;
 mod submit;
@@ -30,7 +32,7 @@ use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use trainshed_workqueue::runtime::{self, Band, Job};
+use trainshed_workqueue::runtime::{self, Job, Priority};
 use triomphe::Arc;
 
 use crate::Qos;
@@ -39,6 +41,7 @@ use inner::{Flavor, Inner, UNLIMITED};
 pub use builder::Builder;
 pub use class::Request;
 pub use main::MainLoop;
+pub(crate) use slots::Slots;
 pub(crate) use workloop::Ranking;
 
 /// Whether an item may overlap with others of its queue.
@@ -81,12 +84,12 @@ impl Queue {
     /// The process's shared concurrent queue of class `qos`. On it, a barrier is a plain item.
     #[inline]
     pub fn global(qos: Qos) -> &'static Self {
-        Self::of_band(Band::new(qos, false))
+        Self::of_priority(Priority::new(qos, false))
     }
 
     /// Like [`Queue::global`], but its items get a thread even when every CPU is busy.
     pub fn global_overcommit(qos: Qos) -> &'static Self {
-        Self::of_band(Band::new(qos, true))
+        Self::of_priority(Priority::new(qos, true))
     }
 
     /// The serial queue whose items run on the main thread, inside a [`MainLoop`].
@@ -107,7 +110,6 @@ impl Queue {
     }
 
     #[inline]
-    #[unsafe(link_section = ".text.hot")]
     pub(crate) fn spawn_job(&self, access: Access, job: Job) {
         self.submit(access, self.observed_if_need_be(job));
     }
@@ -174,6 +176,8 @@ impl Queue {
             self.0
                 .width
                 .store(width.get().try_into().unwrap_or(UNLIMITED), Relaxed);
+            // The items that this lets start may release the caller's reference.
+            self.clone().free_slots(0);
         }
     }
 
@@ -216,11 +220,17 @@ impl fmt::Debug for Queue {
 impl Inner {
     /// One line about a queue that has work or is held back, and nothing about an idle one.
     pub(crate) fn describe_if_busy(&self) -> Option<String> {
-        let (state, backlog) = (self.state.load(), self.backlog());
+        let state = self.state.load();
+        let without_slot = self.slot_demand() as u64;
+        let backlog = u64::from(self.backlog()) + without_slot;
+        let started = state.readers().saturating_sub(without_slot);
         let facts = [
             (true, format!("{backlog} waiting")),
-            (state.readers() > 0, format!("{} started", state.readers())),
-            (state.is_stalled(), "the next item waits for those".into()),
+            (started > 0, format!("{started} started")),
+            (
+                state.is_stalled() || without_slot > 0,
+                "the next item waits for those".into(),
+            ),
             (state.is_owned(), self.describe_owner()),
             (
                 state.suspensions() > 0,

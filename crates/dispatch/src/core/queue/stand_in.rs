@@ -21,19 +21,11 @@ impl Queue {
     /// A caller that is such an item lends its own place, as it does to a nested `sync`. That may
     /// overtake a barrier, but only one that has to wait for the caller anyway.
     pub(crate) fn try_stand_in(&self, item: impl FnOnce()) {
-        struct Share<'a>(&'a Queue);
-        impl Drop for Share<'_> {
-            fn drop(&mut self) {
-                // SAFETY: this is made only after the queue has been entered.
-                unsafe { self.0.leave(Access::Shared) };
-            }
-        }
         if self.is_shared_by_caller() {
             if !self.0.state.load().is_stopped() {
                 item();
             }
-        } else if self.try_enter(Access::Shared) {
-            let _share = Share(self);
+        } else if let Some(_hold) = self.try_hold_shared() {
             // SAFETY: the thread shares the queue, and with no target there is none above it.
             unsafe {
                 if self.0.target().is_none() {

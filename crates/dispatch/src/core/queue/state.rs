@@ -37,6 +37,11 @@ impl Snapshot {
         self.0 % SUSPENSION / READER
     }
 
+    #[inline]
+    pub(crate) fn has_only_readers(self) -> bool {
+        self.0 == self.readers() * READER
+    }
+
     pub(crate) fn suspensions(self) -> u64 {
         self.0 / SUSPENSION
     }
@@ -160,13 +165,10 @@ impl State {
         self.0.fetch_and(!BORROWING, AcqRel) & BORROWING != 0
     }
 
-    /// Becomes a reader, if nothing is waiting and fewer than `width` are running.
+    /// Becomes a reader, if nothing is waiting.
     #[inline]
-    pub(crate) fn try_share(&self, width: u64) -> bool {
-        let join = |state: Snapshot| {
-            let has_only_readers = state.0 == state.readers() * READER;
-            (has_only_readers && state.readers() < width).then_some(state.0 + READER)
-        };
+    pub(crate) fn try_share(&self) -> bool {
+        let join = |state: Snapshot| state.has_only_readers().then_some(state.0 + READER);
         self.update(join).is_ok()
     }
 
@@ -175,11 +177,11 @@ impl State {
         self.0.fetch_add(READER, AcqRel);
     }
 
-    /// A reader has finished. With `limited` width, that alone may let the next item start.
+    /// A reader has finished.
     #[inline]
-    pub(crate) fn unshare(&self, limited: bool) -> Duty {
+    pub(crate) fn unshare(&self) -> Duty {
         let before = Snapshot(self.0.fetch_sub(READER, AcqRel));
-        if !before.is_stalled() || before.readers() > 1 && !limited {
+        if !before.is_stalled() || before.readers() > 1 {
             return Duty::None;
         }
         let unstall = |state: Snapshot| state.is_stalled().then_some(state.0 & !STALLED);
@@ -225,17 +227,17 @@ impl State {
             .map_or(Duty::None, |(_, duty)| duty)
     }
 
-    /// The owner leaves the first item to a reader, unless there are fewer than `readers` by now.
-    pub(crate) fn stall(&self, readers: u64) -> Duty {
-        let stall = |state: Snapshot| {
-            (state.readers() >= readers).then_some(state.0 & !OWNED | PENDING | STALLED)
-        };
+    /// The owner leaves the first item to the last reader, unless that has finished by now.
+    pub(crate) fn stall(&self) -> Duty {
+        let stall =
+            |state: Snapshot| (state.readers() > 0).then_some(state.0 & !OWNED | PENDING | STALLED);
         self.update(stall).map_or(Duty::Advance, |_| Duty::None)
     }
 
-    /// Notes that an item has been put aside, unless the queue has been resumed meanwhile.
+    /// Counts an item that a reader puts aside as a reader too, unless the queue has been resumed.
     pub(crate) fn try_defer(&self) -> bool {
-        self.update(|state| state.is_stopped().then_some(state.0 | DEFERRED))
+        let deferred = |state: Snapshot| (state.0 | DEFERRED) + READER;
+        self.update(|state| state.is_stopped().then(|| deferred(state)))
             .is_ok()
     }
 

@@ -6,8 +6,7 @@ use super::advance::Owner;
 use super::inner::Flavor;
 use super::state::Duty;
 use super::{Access, Queue, frame};
-use crate::depth;
-use crate::object::{Object, misuse};
+use crate::object::misuse;
 
 /// What an item in a queue's list is.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,7 +45,7 @@ impl Queue {
     #[inline]
     pub(crate) fn submit(&self, access: Access, job: Job) {
         match self.0.flavor {
-            Flavor::Global => runtime::submit(self.0.band(), job),
+            Flavor::Global => runtime::submit(self.0.priority(), job),
             Flavor::Workloop => self.submit_ranked(None, job),
             _ => self.submit_to_list(access, job),
         }
@@ -54,14 +53,14 @@ impl Queue {
 
     pub(super) fn submit_to_list(&self, access: Access, job: Job) {
         let access = self.0.access(access);
-        if !self.try_enter(access) {
-            return match access {
-                Access::Exclusive => self.submit_to_busy(job),
-                Access::Shared => self.enqueue(Entry::Item(access), job),
-            };
-        }
         if access == Access::Shared {
-            return self.clone().start_shared(job);
+            if let Err(job) = self.try_start_shared(job) {
+                self.enqueue(Entry::Item(access), job);
+            }
+            return;
+        }
+        if !self.try_enter(access) {
+            return self.submit_to_busy(job);
         }
         self.0.count_unlisted();
         Owner(self.clone()).schedule_with(job);
@@ -150,7 +149,7 @@ impl Queue {
     #[inline]
     pub(super) unsafe fn leave(&self, access: Access) {
         let duty = match access {
-            Access::Shared => self.0.state.unshare(self.0.width() != u64::MAX),
+            Access::Shared => self.0.state.unshare(),
             Access::Exclusive => {
                 // SAFETY: the caller is the owner.
                 let is_empty = unsafe { self.0.has_empty_outbox() };
@@ -163,36 +162,5 @@ impl Queue {
             }
         };
         self.fulfil(duty);
-    }
-
-    /// Sends a concurrent item, for which a reader has been counted, to the target.
-    #[inline(never)]
-    pub(super) fn start_shared(self, job: Job) {
-        // SAFETY: the item shares the queue.
-        let (target, band) = (unsafe { self.0.target() }.cloned(), self.0.band());
-        let target = target.map(|target| (target, self.qos()));
-        let job = Job::new(move || self.run_shared(job));
-        match target {
-            Some((target, qos)) => depth::descend(|| target.submit_from_below(qos, job)),
-            None => runtime::submit(band, job),
-        }
-    }
-
-    fn run_shared(self, job: Job) {
-        let mut job = Some(job);
-        if self.0.state.load().is_stopped() {
-            // The lock makes a resume that sees the flag wait for the item.
-            let defer = |deferred: &mut Vec<Job>| {
-                deferred.extend(job.take_if(|_| self.0.state.try_defer()))
-            };
-            self.extras().with_deferred(defer);
-        }
-        if let Some(job) = job {
-            // SAFETY: `start_shared` passed on a reader's share, which is given up after the item.
-            unsafe {
-                frame::serve(&self, Access::Shared, || job.run());
-                self.leave(Access::Shared);
-            }
-        }
     }
 }

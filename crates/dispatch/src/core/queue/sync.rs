@@ -11,16 +11,23 @@ use super::observe::Call;
 use super::submit::Entry;
 use super::{Access, Queue, deadlock};
 use crate::depth;
-use crate::object::misuse;
+use crate::object::{Object, misuse};
 
 /// A queue that the calling thread holds.
-struct Hold<'a>(&'a Queue, Access);
+pub(super) struct Hold<'a> {
+    queue: &'a Queue,
+    access: Access,
+    has_slot: bool,
+}
 
 impl Drop for Hold<'_> {
     #[inline(always)]
     fn drop(&mut self) {
+        if self.has_slot {
+            self.queue.free_slots(1);
+        }
         // SAFETY: only `hold` makes one of these.
-        unsafe { self.0.leave(self.1) };
+        unsafe { self.queue.leave(self.access) };
     }
 }
 
@@ -38,8 +45,8 @@ impl Queue {
         // SAFETY: the thread holds the queue, and with no target there is none above it.
         unsafe {
             match self.0.target() {
-                None => frame::enter(self, hold.1, item),
-                Some(_) => self.run_slowly(access, Some(hold.1), item),
+                None => frame::enter(self, hold.access, item),
+                Some(_) => self.run_slowly(access, Some(hold.access), item),
             }
         }
     }
@@ -55,7 +62,7 @@ impl Queue {
         let call = Call::begin();
         let is_to_hold = held.is_none() && self.0.flavor.is_private();
         let hold = is_to_hold.then(|| self.hold(access));
-        let held = held.or(hold.as_ref().map(|hold| hold.1));
+        let held = held.or(hold.as_ref().map(|hold| hold.access));
         let shown = held.unwrap_or(self.0.access(access));
         let (mut item, mut result) = (Some(item), None);
         let mut run = || {
@@ -83,7 +90,7 @@ impl Queue {
             Flavor::Private | Flavor::Workloop => {
                 let hold = self.hold(access);
                 // SAFETY: the thread holds the queue.
-                unsafe { self.climb_from(thread, hold.1, item) };
+                unsafe { self.climb_from(thread, hold.access, item) };
             }
         }
     }
@@ -109,7 +116,23 @@ impl Queue {
         if !self.try_enter(access) {
             self.wait_in_line(access, call_name(wanted));
         }
-        Hold(self, access)
+        let needs_slot = access == Access::Shared && self.0.is_narrow();
+        Hold {
+            queue: self,
+            access,
+            has_slot: needs_slot && self.await_slot(call_name(wanted)),
+        }
+    }
+
+    /// Becomes a reader, if that takes no waiting.
+    pub(super) fn try_hold_shared(&self) -> Option<Hold<'_>> {
+        let mut hold = self.try_enter(Access::Shared).then(|| Hold {
+            queue: self,
+            access: Access::Shared,
+            has_slot: false,
+        })?;
+        hold.has_slot = self.0.is_narrow() && self.extras().slots().try_take(self.0.width());
+        (hold.has_slot || !self.0.is_narrow()).then_some(hold)
     }
 
     #[inline(never)]
@@ -123,7 +146,15 @@ impl Queue {
         let granted = Arc::new(Latch::default());
         let grant = granted.clone();
         self.enqueue(Entry::Waiter(access), Job::new(move || grant.set()));
-        deadlock::wait(&granted, self, access, call);
+        self.await_grant(&granted, access, call);
+    }
+
+    /// Waits until the thread has been `granted` this queue.
+    pub(super) fn await_grant(&self, granted: &Latch, access: Access, call: &'static str) {
+        if !runtime::spin(|| granted.is_set()) {
+            let wait = || deadlock::wait(granted, self, access, call);
+            runtime::in_line(|| self.root_address(), wait);
+        }
     }
 
     fn report_held(&self, call: &str) -> ! {
@@ -150,7 +181,7 @@ impl Queue {
             finish.set();
         });
         self.submit(Access::Exclusive, job);
-        deadlock::wait(&done, self, Access::Exclusive, call);
+        self.await_grant(&done, Access::Exclusive, call);
         outcome.unwrap_or_else(|panic| resume_unwind(panic));
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 
 use trainshed_linux::fork::PerProcess;
-use trainshed_workqueue::runtime::{Band, Job};
+use trainshed_workqueue::runtime::{Job, Priority};
 
 use super::Queue;
 use super::inner::{Flavor, Inner};
@@ -23,13 +23,13 @@ fn read_topology() -> RwLockReadGuard<'static, ()> {
     topology().read().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The band of a queue with these attributes. A class of its own wins over a global target's.
-pub(super) fn band_for(target: Option<&Queue>, qos: Option<Qos>, overcommit: bool) -> Band {
+/// The priority of a queue with these attributes. A class of its own wins over a global target's.
+pub(super) fn priority_for(target: Option<&Queue>, qos: Option<Qos>, overcommit: bool) -> Priority {
     let global = target
         .filter(|target| target.0.flavor == Flavor::Global)
-        .map(|global| global.0.band());
-    let qos = qos.or(global.map(Band::qos)).unwrap_or_default();
-    Band::new(qos, global.map_or(overcommit, Band::overcommits))
+        .map(|global| global.0.priority());
+    let qos = qos.or(global.map(Priority::qos)).unwrap_or_default();
+    Priority::new(qos, global.map_or(overcommit, Priority::overcommits))
 }
 
 /// The queues that an item is sure to need.
@@ -85,8 +85,16 @@ impl Queue {
             self.0
                 .flavor
                 .is_private()
-                .then(|| Self::of_band(self.0.band()))
+                .then(|| Self::of_priority(self.0.priority()))
         })
+    }
+
+    /// The address of the last private queue on the way up, whose jobs are the ones in the pool.
+    pub(super) fn root_address(&self) -> usize {
+        let _topology = read_topology();
+        // SAFETY: the topology lock is held.
+        let route = std::iter::successors(Some(self), |queue| unsafe { queue.0.target() });
+        route.last().unwrap_or(self).address()
     }
 
     /// # Safety
@@ -109,28 +117,28 @@ impl Queue {
             return;
         }
         self.0.class.inherit(target);
-        let band = band_for(target, self.qos(), self.0.width() == 1);
+        let priority = priority_for(target, self.qos(), self.0.width() == 1);
         let target = target
             .filter(|target| target.0.flavor != Flavor::Global)
             .cloned();
         if self.0.state.try_own_inactive() {
             let queue = self.clone();
             // SAFETY: this thread is the owner, and an inactive queue has no readers.
-            unsafe { queue.retarget(target, band) };
+            unsafe { queue.retarget(target, priority) };
             queue.fulfil(queue.0.state.release(false));
         } else {
             let queue = self.clone();
             // SAFETY: the owner runs this entry when there are no readers.
             self.enqueue(
                 Entry::Retarget,
-                Job::new(move || unsafe { queue.retarget(target, band) }),
+                Job::new(move || unsafe { queue.retarget(target, priority) }),
             );
         }
     }
 
     /// # Safety
     /// The caller owns the queue, which has no readers.
-    unsafe fn retarget(&self, target: Option<Self>, band: Band) {
+    unsafe fn retarget(&self, target: Option<Self>, priority: Priority) {
         let lock = topology().write().unwrap_or_else(PoisonError::into_inner);
         if let Some(target) = &target {
             target.0.is_target.store(true, Relaxed);
@@ -145,7 +153,7 @@ impl Queue {
             }
         }
         // SAFETY: the topology lock is held, and the caller guarantees the rest.
-        let previous = unsafe { self.0.replace_target(target, band) };
+        let previous = unsafe { self.0.replace_target(target, priority) };
         drop(lock);
         drop(previous);
     }

@@ -10,7 +10,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use trainshed_workqueue::runtime::{Band, Job};
+use trainshed_workqueue::runtime::{Job, Priority};
 
 use super::class::Request;
 use super::inner::Flavor;
@@ -72,8 +72,8 @@ impl Queue {
     /// Makes the next drain wait for a worker at the class of the item that it will start with.
     fn follow_most_urgent(&self, ranking: &Ranking) {
         if let Some(((Reverse(qos), _), _)) = ranking.items.first_key_value() {
-            let overcommit = self.0.band().overcommits();
-            self.0.set_band(Band::new(*qos, overcommit));
+            let overcommit = self.0.priority().overcommits();
+            self.0.set_priority(Priority::new(*qos, overcommit));
         }
     }
 

@@ -130,14 +130,15 @@ impl Inner {
     /// Gives a waiter the permit of a signal that found the value at `before`.
     #[cold]
     #[inline(never)]
-    #[unsafe(link_section = ".text.hot")]
     fn promise(&self, before: i64) -> bool {
         if before == i64::MAX {
             misuse("dispatch_semaphore_signal", "the count overflows", self);
         }
+        // A C waiter may free the semaphore as soon as it has the permit, so this is read first.
+        let futures = self.futures();
         self.promised.fetch_add(1, Release);
         self.promised.wake_one();
-        if let Some(futures) = self.futures() {
+        if let Some(futures) = futures {
             futures.wake_one();
         }
         true
@@ -159,7 +160,6 @@ impl Inner {
 
     #[cold]
     #[inline(never)]
-    #[unsafe(link_section = ".text.hot")]
     fn finish_taking(&self, has_permit: bool, otherwise: impl FnOnce(&Self) -> bool) -> bool {
         let has_permit = has_permit || otherwise(self);
         if has_permit {
@@ -173,7 +173,6 @@ impl Inner {
         !self.withdraw() && self.collect(Some(Clock::Monotonic.after(Duration::ZERO)))
     }
 
-    #[unsafe(link_section = ".text.hot")]
     fn wait(&self, deadline: Option<Deadline>) -> bool {
         // While it spins, it is not counted, and so costs a signaller no system call.
         let (value, take) = (&self.value, |value: i64| (value > 0).then(|| value - 1));

@@ -22,7 +22,7 @@ use crossbeam_utils::CachePadded;
 use trainshed_linux::fork::{self, PerProcess};
 use trainshed_linux::futex::Futex;
 use trainshed_linux::thread::AtExit;
-use trainshed_workqueue::runtime::{self, Band};
+use trainshed_workqueue::runtime::{self, Priority};
 
 use super::deque::Deque;
 use super::helper::Helpers;
@@ -42,8 +42,8 @@ const ASLEEP: u32 = 1;
 #[repr(align(128))]
 pub(super) struct Board {
     halves: Deque<Half>,
-    /// The index of the band whose helpers may take the halves.
-    band: AtomicU8,
+    /// The index of the priority whose helpers may take the halves.
+    priority: AtomicU8,
     /// The board of the outermost call that the owner is working for. Null stands for this one.
     root: AtomicPtr<Board>,
     /// On such a board: how many helpers run its halves, less the threads that sleep in its calls.
@@ -100,7 +100,9 @@ impl Piece {
                 unsafe { Half::run(half, || ()) };
                 owner.wake();
             }
-            Self::Item(Entry::Global(band, item)) => Queue::of_band(band).sync(|| item.run()),
+            Self::Item(Entry::Global(priority, item)) => {
+                Queue::of_priority(priority).sync(|| item.run())
+            }
             Self::Item(entry) => entry.run(),
         });
     }
@@ -139,7 +141,7 @@ impl Board {
     fn new() -> Self {
         Self {
             halves: Deque::new(),
-            band: AtomicU8::new(0),
+            priority: AtomicU8::new(0),
             root: AtomicPtr::default(),
             helpers_at_work: Default::default(),
             most_helpers: AtomicIsize::new(0),
@@ -184,7 +186,8 @@ impl Board {
     #[inline]
     fn call_helper_if_room(&self) {
         if self.has_room() {
-            self.helpers.call(Band::from_index(self.band.load(Relaxed)));
+            self.helpers
+                .call(Priority::from_index(self.priority.load(Relaxed)));
         }
     }
 
@@ -204,8 +207,8 @@ impl Board {
     }
 
     fn begin_outermost(&self) {
-        let qos = runtime::current_band().map_or(Qos::Default, Band::qos);
-        (self.band).store(Band::new(qos, false).index() as u8, Relaxed);
+        let qos = runtime::current_priority().map_or(Qos::Default, Priority::qos);
+        (self.priority).store(Priority::new(qos, false).index() as u8, Relaxed);
         (self.most_helpers).store(parallelism().cast_signed() - 1, Relaxed);
     }
 
@@ -222,16 +225,16 @@ impl Board {
     /// # Safety
     /// `scope` stays alive until it has been given to [`close_scope`](Self::close_scope).
     pub(super) unsafe fn offer_item(&self, scope: &Parent, entry: Entry) {
-        let band = match entry {
-            Entry::Global(band, _) => Some(band),
+        let priority = match entry {
+            Entry::Global(priority, _) => Some(priority),
             Entry::Private(..) => None,
         };
         // SAFETY: guaranteed by the caller.
         unsafe { self.shelf.add(scope, entry) };
-        match band {
-            Some(band) => {
+        match priority {
+            Some(priority) => {
                 fence(SeqCst);
-                self.helpers.call(band);
+                self.helpers.call(priority);
             }
             // The owner may be holding the place in the queue that the item needs.
             None => self.wake(),
@@ -242,22 +245,22 @@ impl Board {
         self.shelf.close(scope);
     }
 
-    fn has_halves_for(&self, band: Band) -> bool {
+    fn has_halves_for(&self, priority: Priority) -> bool {
         self.halves.len() > 0
-            && usize::from(self.band.load(Relaxed)) == band.index()
+            && usize::from(self.priority.load(Relaxed)) == priority.index()
             && self.has_room()
     }
 
-    pub(super) fn may_have(&self, band: Band) -> bool {
-        self.shelf.may_have(band) || self.has_halves_for(band)
+    pub(super) fn may_have(&self, priority: Priority) -> bool {
+        self.shelf.may_have(priority) || self.has_halves_for(priority)
     }
 
-    /// Work for a helper of `band`. Items come first, since the owner may be unable to run those.
-    pub(super) fn take_for_helper(&'static self, band: Band) -> Option<Piece> {
-        if let Some(entry) = self.shelf.take_global(band) {
+    /// Work for a helper of `priority`. Items come first, since the owner may be unable to run those.
+    pub(super) fn take_for_helper(&'static self, priority: Priority) -> Option<Piece> {
+        if let Some(entry) = self.shelf.take_global(priority) {
             return Some(Piece::Item(entry));
         }
-        let half = (self.has_halves_for(band)).then(|| self.halves.steal(|_| true))??;
+        let half = (self.has_halves_for(priority)).then(|| self.halves.steal(|_| true))??;
         self.root().helpers_at_work.fetch_add(1, Relaxed);
         Some(Piece::Half(self, half))
     }
@@ -313,7 +316,7 @@ impl Board {
         // A helper may have this thread's CPU meanwhile.
         let root = self.root();
         root.helpers_at_work.fetch_sub(1, Relaxed);
-        (self.helpers).call_if_needed(Band::from_index(self.band.load(Relaxed)));
+        (self.helpers).call_if_needed(Priority::from_index(self.priority.load(Relaxed)));
         deadlock::wait_for_work(name, needs, |deadline| {
             while !has_news() && runtime::sleep(&self.news, seen | ASLEEP, deadline).is_ok() {}
             has_news()

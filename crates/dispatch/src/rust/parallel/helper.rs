@@ -1,6 +1,6 @@
 //! The jobs through which the pool takes work off the [boards](super::board).
 //!
-//! Each band has at most one helper that is *searching*: queued in the pool, or looking for work.
+//! Each priority has at most one helper that is *searching*: queued in the pool, or looking for work.
 //! Whoever adds work submits one if there is none. A helper that stops searching looks once more,
 //! and submits the next if any work is left. Both sides have a fence between their write and their
 //! read, so work is never on a board without a searcher, and items that block get threads as they
@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, fence};
 use crossbeam_utils::CachePadded;
 use trainshed_linux::fork::PerProcess;
 use trainshed_linux::spin;
-use trainshed_workqueue::runtime::{self, Band};
+use trainshed_workqueue::runtime::{self, Priority};
 
 use super::board::{Board, Piece};
 use crate::{Queue, parallelism};
@@ -26,7 +26,7 @@ const PAUSE: u64 = 1_000;
 
 #[derive(Default)]
 pub(super) struct Helpers {
-    is_searching: CachePadded<[AtomicBool; Band::COUNT]>,
+    is_searching: CachePadded<[AtomicBool; Priority::COUNT]>,
     /// The board at which a search starts. It moves on, so that a busy board starves no other.
     first_board: AtomicUsize,
 }
@@ -37,72 +37,72 @@ impl Helpers {
         HELPERS.get_or_init(Self::default)
     }
 
-    /// Sees to it that `band` has a searcher.
+    /// Sees to it that `priority` has a searcher.
     #[inline]
-    pub(super) fn call(&'static self, band: Band) {
-        if !self.is_searching[band.index()].load(Relaxed) {
-            self.submit(band);
+    pub(super) fn call(&'static self, priority: Priority) {
+        if !self.is_searching[priority.index()].load(Relaxed) {
+            self.submit(priority);
         }
     }
 
     #[cold]
-    fn submit(&'static self, band: Band) {
-        if self.try_start_searching(band) {
-            Queue::of_band(band).spawn(move || self.help(band));
+    fn submit(&'static self, priority: Priority) {
+        if self.try_start_searching(priority) {
+            Queue::of_priority(priority).spawn(move || self.help(priority));
             runtime::announce_held();
         }
     }
 
-    fn try_start_searching(&self, band: Band) -> bool {
-        let flag = &self.is_searching[band.index()];
+    fn try_start_searching(&self, priority: Priority) -> bool {
+        let flag = &self.is_searching[priority.index()];
         !flag.load(Relaxed) && !flag.swap(true, Relaxed)
     }
 
-    fn help(&'static self, band: Band) {
-        let mut next = self.search(band);
+    fn help(&'static self, priority: Priority) {
+        let mut next = self.search(priority);
         while let Some(piece) = next {
             let (mut must_yield, mut is_searching) = (false, false);
             // The owner's next `join` then finds a searcher, and wakes no other worker.
             piece.run_on_helper(|| {
                 must_yield = runtime::checkpoint();
-                is_searching = !must_yield && self.try_start_searching(band);
+                is_searching = !must_yield && self.try_start_searching(priority);
             });
             next = match (must_yield, is_searching) {
-                (true, _) => return self.call_if_needed(band),
-                (_, true) => self.search(band),
-                _ => self.take(band),
+                (true, _) => return self.call_if_needed(priority),
+                (_, true) => self.search(priority),
+                _ => self.take(priority),
             };
         }
     }
 
     /// Looks for work for a short while, and stops being the searcher.
-    fn search(&'static self, band: Band) -> Option<Piece> {
-        let mut piece = self.take(band);
+    fn search(&'static self, priority: Priority) -> Option<Piece> {
+        let mut piece = self.take(priority);
         for _ in 0..LOOKS {
             if piece.is_some() || runtime::has_waiting_jobs() || parallelism() == 1 {
                 break;
             }
             spin::pause(PAUSE);
-            piece = self.take(band);
+            piece = self.take(priority);
         }
-        self.is_searching[band.index()].store(false, Relaxed);
-        self.call_if_needed(band);
+        self.is_searching[priority.index()].store(false, Relaxed);
+        self.call_if_needed(priority);
         piece
     }
 
-    /// Sees to it that `band` has a searcher if there is work for one.
-    pub(super) fn call_if_needed(&'static self, band: Band) {
+    /// Sees to it that `priority` has a searcher if there is work for one.
+    pub(super) fn call_if_needed(&'static self, priority: Priority) {
         fence(SeqCst);
-        if Board::all().any(|board| board.may_have(band)) {
-            self.call(band);
+        if Board::all().any(|board| board.may_have(priority)) {
+            self.call(priority);
         }
     }
 
-    fn take(&self, band: Band) -> Option<Piece> {
+    fn take(&self, priority: Priority) -> Option<Piece> {
         let (first, boards) = (self.first_board.load(Relaxed), || Board::all().enumerate());
         let mut boards = boards().skip(first).chain(boards().take(first));
         boards.find_map(|(index, board)| {
-            let piece = board.take_for_helper(band)?;
+            let piece = board.take_for_helper(priority)?;
             self.first_board.store(index + 1, Relaxed);
             Some(piece)
         })

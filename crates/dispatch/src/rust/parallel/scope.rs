@@ -125,7 +125,7 @@ impl<'scope, 'env> Scope<'scope, 'env> {
         // SAFETY: the caller is the body or an item, so `wait` has yet to close the scope.
         let offer = |entry| unsafe { self.board.offer_item(&self.parent, entry) };
         if queue.0.flavor == Flavor::Global {
-            offer(Entry::Global(queue.0.band(), item));
+            offer(Entry::Global(queue.0.priority(), item));
         } else if access == Access::Shared && queue.allows_stand_ins() {
             let ticket = Arc::new(Mutex::new(Some(item)));
             let queues_copy = ticket.clone();

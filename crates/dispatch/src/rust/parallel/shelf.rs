@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use trainshed_linux::sync::Mutex;
-use trainshed_workqueue::runtime::{self, Band};
+use trainshed_workqueue::runtime::{self, Priority};
 
 use super::scope::Item;
 use crate::queue::parent::Parent;
@@ -16,7 +16,7 @@ use crate::{Qos, Queue};
 /// An item as it waits on the shelf.
 pub(super) enum Entry {
     /// It is for a global queue, and is nowhere else.
-    Global(Band, Item),
+    Global(Priority, Item),
     /// It has been submitted to a private queue too. Whoever comes first runs it.
     Private(Queue, Ticket),
 }
@@ -40,18 +40,18 @@ impl Entry {
         }
     }
 
-    fn band(&self) -> Band {
+    fn priority(&self) -> Priority {
         match self {
-            Self::Global(band, _) => *band,
-            Self::Private(queue, _) => queue.0.band(),
+            Self::Global(priority, _) => *priority,
+            Self::Private(queue, _) => queue.0.priority(),
         }
     }
 
-    /// The index of the item's band if it is for a global queue, and otherwise one past the last.
+    /// The index of the item's priority if it is for a global queue, and otherwise one past the last.
     fn kind(&self) -> usize {
         match self {
-            Self::Global(band, _) => band.index(),
-            Self::Private(..) => Band::COUNT,
+            Self::Global(priority, _) => priority.index(),
+            Self::Private(..) => Priority::COUNT,
         }
     }
 
@@ -61,8 +61,8 @@ impl Entry {
 
     /// Whether the calling thread may run the item. One of a low class may have a low priority.
     fn suits_caller(&self) -> bool {
-        let own = runtime::current_band().map_or(Qos::Default, Band::qos);
-        own >= self.band().qos().min(Qos::Default)
+        let own = runtime::current_priority().map_or(Qos::Default, Priority::qos);
+        own >= self.priority().qos().min(Qos::Default)
     }
 }
 
@@ -131,20 +131,20 @@ impl Shelf {
         }
     }
 
-    pub(super) fn may_have(&self, band: Band) -> bool {
-        self.kinds.load(Relaxed) & 1 << band.index() != 0
+    pub(super) fn may_have(&self, priority: Priority) -> bool {
+        self.kinds.load(Relaxed) & 1 << priority.index() != 0
     }
 
-    /// The oldest item for the global queue of `band`.
-    pub(super) fn take_global(&self, band: Band) -> Option<Entry> {
-        if !self.may_have(band) {
+    /// The oldest item for the global queue of `priority`.
+    pub(super) fn take_global(&self, priority: Priority) -> Option<Entry> {
+        if !self.may_have(priority) {
             return None;
         }
         let mut lanes = self.lanes.lock();
-        let stocked = |lane: &&mut Lane| lane.kind == band.index() && !lane.entries.is_empty();
+        let stocked = |lane: &&mut Lane| lane.kind == priority.index() && !lane.entries.is_empty();
         let stocked = lanes.all.iter_mut().filter(stocked);
         let Some(oldest) = stocked.min_by_key(|lane| lane.entries[0].0) else {
-            self.set_kinds(|kinds| kinds & !(1 << band.index()));
+            self.set_kinds(|kinds| kinds & !(1 << priority.index()));
             return None;
         };
         oldest.entries.pop_front().map(|(_, entry)| entry)

@@ -98,9 +98,9 @@ fn holders(waiters: &[Waiter], wanted: &Queue, access: Access, is_own_turn: bool
         }
     };
     let (route, state) = (Route::of(wanted), wanted.0.state.load());
-    // With unlimited width only a barrier stalls a queue. An item, unlike a waiter that has not
-    // been woken, may have been admitted ahead of that barrier.
-    let is_behind_barrier = is_own_turn && wanted.0.width() == u64::MAX && state.is_stalled();
+    // A barrier stalls the queue. An item may have been admitted ahead of that barrier, and so may
+    // a waiter that is yet to get a slot.
+    let is_behind_barrier = is_own_turn && !wanted.0.is_narrow() && state.is_stalled();
     let blocks = |hold: &&Hold| match hold.access {
         // A turn needs every queue above the wanted one, too.
         Access::Exclusive => route.includes(&hold.queue),
@@ -116,8 +116,10 @@ fn holders(waiters: &[Waiter], wanted: &Queue, access: Access, is_own_turn: bool
         let outermost = waiter.holds.iter().rfind(|hold| hold.queue == *wanted);
         readers.extend(outermost.map(|hold| (hold.frame, index)));
     }
-    // Nothing more starts on a stalled queue until a reader leaves, and all of those are listed.
-    if state.is_stalled() && !readers.is_empty() && state.readers() == readers.len() as u64 {
+    // Nothing more starts on a stalled or full queue until a reader leaves, and all are listed.
+    let without_slot = wanted.0.slot_demand() as u64;
+    let is_stuck = state.is_stalled() || without_slot > 0;
+    if is_stuck && !readers.is_empty() && state.readers() == readers.len() as u64 + without_slot {
         found.push(obstacle(readers.into_values().collect(), wanted));
     }
     found

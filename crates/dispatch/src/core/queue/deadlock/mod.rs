@@ -61,7 +61,7 @@ struct Hold {
 
 /// Waits until `queue` is `granted`, and ends the program if it never can be.
 pub(super) fn wait(granted: &Latch, queue: &Queue, access: Access, call: &'static str) {
-    if granted.wait(Some(Clock::Monotonic.after(PATIENCE))) {
+    if granted.sleep(Some(Clock::Monotonic.after(PATIENCE))) {
         return;
     }
     let needs = || match granted.is_set() {

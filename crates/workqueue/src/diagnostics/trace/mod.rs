@@ -16,9 +16,9 @@ use trainshed_linux::fork::PerProcess;
 use trainshed_linux::sync::Mutex;
 use trainshed_linux::{env, report, sanitizer, thread};
 
+use super::status;
 use crate::job::Job;
-use crate::pool::Pool;
-use crate::status;
+use crate::{chores, instance};
 use file::TraceFile;
 
 /// Events are written out once they take this many bytes.
@@ -26,6 +26,7 @@ const BUFFER: usize = 64 << 10;
 
 /// Clear until it is known that there is neither a trace nor a sanitizer.
 static UNOBSERVED: AtomicBool = AtomicBool::new(false);
+/// Whether there are events that a hang or a kill would lose.
 static UNWRITTEN: AtomicBool = AtomicBool::new(false);
 static RECORDER: PerProcess<OnceLock<Option<Mutex<Recorder>>>> = PerProcess::new();
 
@@ -88,19 +89,6 @@ impl Drop for Span {
     }
 }
 
-/// Writes out what has been recorded. Threads call it before they sleep.
-#[inline]
-pub(crate) fn flush() {
-    if !UNOBSERVED.load(Relaxed) {
-        record(Recorder::flush);
-    }
-}
-
-/// Whether there are events that a hang or a kill would lose.
-pub(crate) fn has_unwritten() -> bool {
-    UNWRITTEN.load(Relaxed)
-}
-
 #[cold]
 fn record(write: impl FnOnce(&mut Recorder)) {
     let Some(recorder) = recorder() else { return };
@@ -112,7 +100,8 @@ fn record(write: impl FnOnce(&mut Recorder)) {
     drop(recorder);
     if is_unwritten && !was_unwritten {
         // This item may never end, and then it is the one that the reader is looking for.
-        Pool::get().arm_monitor();
+        chores::request_with(|| record(Recorder::flush));
+        instance::pool().rouse_monitor();
     }
 }
 

@@ -5,15 +5,19 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicPtr, AtomicU32};
 
+use trainshed_linux::clock::Deadline;
 use trainshed_linux::futex::Futex;
-use trainshed_linux::{fork, spin};
-use trainshed_workqueue::runtime;
+use trainshed_linux::sync::atomic::AtomicPtr;
+use trainshed_linux::{fork, membarrier, spin};
+use trainshed_workqueue::{blocking, runtime};
 
 use super::Loop;
+use super::claim::{Claims, Member};
 use crate::queue::Queue;
+use crate::queue::deadlock::{self, Need};
 use crate::queue::inner::Flavor;
 
 /// How long, in nanoseconds, a loop must last before a helper joins it.
@@ -24,22 +28,23 @@ const LONGEST_PAUSE: u64 = 8 * WORTH_JOINING;
 const MOST_LOOKS: u64 = 24;
 
 /// What a caller shares with its helpers. It outlives the loop, because helpers may come late.
-pub(super) struct Crew {
+pub(super) struct Helpers {
     queue: Queue,
     fork_generation: u32,
     /// The number of helpers inside the loop, and the three flags.
     state: Futex,
     /// Counts loops, so that a helper can tell whether one has lasted.
     serial: AtomicU32,
-    /// Valid for a helper that entered while the crew was open, until it leaves.
+    /// Valid for a helper that entered while the loop was open, until it leaves.
     task: AtomicPtr<Loop<'static>>,
+    claims: Claims,
 }
 
-thread_local! {
-    static SPARE: Cell<Option<Arc<Crew>>> = const { Cell::new(None) };
+trainshed_linux::sync::thread_local! {
+    static SPARE: Cell<Option<Arc<Helpers>>> = const { Cell::new(None) };
 }
 
-impl Crew {
+impl Helpers {
     const OPEN: u32 = 1 << 31;
     /// The first helper is queued or watching, and will see a loop that opens now.
     const POSTED: u32 = 1 << 30;
@@ -48,17 +53,25 @@ impl Crew {
 
     /// Works on `task` with whatever help comes, and returns when every helper has left it.
     pub(super) fn lead(task: &Loop<'_>) {
-        let crew = Self::hire(task.queue);
-        crew.open(task);
-        task.work(true);
-        crew.close();
-        crew.keep();
+        let helpers = Self::reuse_or_make(task.queue, task.threads);
+        let own = helpers.claims.join();
+        helpers.open(task);
+        if !helpers.work(task, own, true) {
+            // The loop stays open for the helper that comes in the caller's place.
+            helpers.await_helpers(task, helpers.state.load(Acquire));
+        }
+        // Acquire, here and in the wait, pairs with the helpers' leaving.
+        helpers.await_helpers(task, helpers.state.fetch_and(!Self::OPEN, Acquire));
+        helpers.keep();
     }
 
-    fn hire(queue: &Queue) -> Arc<Self> {
+    fn reuse_or_make(queue: &Queue, threads: usize) -> Arc<Self> {
         let spare = SPARE.try_with(Cell::take).ok().flatten();
-        let fits =
-            |crew: &Arc<Self>| crew.queue == *queue && crew.fork_generation == fork::generation();
+        let fits = |helpers: &Arc<Self>| {
+            helpers.queue == *queue
+                && helpers.claims.threads() == threads
+                && helpers.fork_generation == fork::generation()
+        };
         spare.filter(fits).unwrap_or_else(|| {
             Arc::new(Self {
                 queue: queue.clone(),
@@ -66,11 +79,12 @@ impl Crew {
                 state: Futex::new(0),
                 serial: AtomicU32::new(0),
                 task: AtomicPtr::default(),
+                claims: Claims::new(threads),
             })
         })
     }
 
-    /// Saves the crew for the thread's next loop, unless that would keep a private queue alive.
+    /// Saves this for the thread's next loop, unless that would keep a private queue alive.
     fn keep(self: Arc<Self>) {
         if self.queue.0.flavor == Flavor::Global {
             let _ = SPARE.try_with(|spare| spare.set(Some(self)));
@@ -84,29 +98,46 @@ impl Crew {
             .store(self.serial.load(Relaxed).wrapping_add(1), Relaxed);
         // Release publishes the loop to `join`.
         if self.state.swap(Self::OPEN | Self::POSTED, Release) & Self::POSTED == 0 {
-            let crew = self.clone();
-            self.queue.spawn(move || crew.watch());
+            let helpers = self.clone();
+            self.queue.spawn(move || helpers.watch());
             runtime::announce_held();
         }
     }
 
-    /// Admits no more helpers, and waits for those inside.
-    fn close(&self) {
-        let inside = |state: u32| state % Self::AWAITED;
-        // Acquire, here and below, pairs with the helpers' leaving.
-        if inside(self.state.fetch_and(!Self::OPEN, Acquire)) == 0
-            || runtime::spin(|| inside(self.state.load(Acquire)) == 0)
-        {
+    /// Takes part in `task`, if the thread has got a claim of its `own`. Returns false if it has left
+    /// indices for a later helper to steal.
+    fn work(self: &Arc<Self>, task: &Loop<'_>, own: Option<Member<'_>>, is_caller: bool) -> bool {
+        let needs_fence = own.is_some_and(|own| task.work(&own, is_caller).is_err());
+        if needs_fence {
+            // Enabling the fence takes milliseconds, for which the loop should not have to wait.
+            let helpers = self.clone();
+            self.queue.spawn(move || {
+                blocking(membarrier::enable);
+                helpers.join(0);
+            });
+            runtime::announce_held();
+        }
+        !needs_fence
+    }
+
+    /// Waits until no helper is inside the loop, unless none was in the state that the caller has `seen`.
+    #[inline]
+    fn await_helpers(&self, task: &Loop<'_>, seen: u32) {
+        let is_empty = |state: u32| state.is_multiple_of(Self::AWAITED);
+        if is_empty(seen) || runtime::spin(|| is_empty(self.state.load(Acquire))) {
             return;
         }
-        loop {
+        let sleep = |deadline: Option<Deadline>| loop {
             let state = self.state.fetch_or(Self::AWAITED, Acquire) | Self::AWAITED;
-            if inside(state) == 0 {
-                return;
+            if is_empty(state) || runtime::sleep(&self.state, state, deadline).is_err() {
+                break is_empty(state);
             }
-            // With no deadline there is no timeout.
-            let _ = runtime::sleep(&self.state, state, None);
-        }
+        };
+        let (call, id) = (
+            deadlock::call_name("dispatch_apply", "Queue::apply"),
+            task.parent.id(),
+        );
+        deadlock::wait_for_work(call, || vec![Need::Parts(id)], sleep);
     }
 
     /// The first helper's job.
@@ -140,13 +171,13 @@ impl Crew {
         // Each helper calls up to two more, so all have come after a logarithmic time.
         for _ in 0..2 {
             if task.admit_helper() {
-                let crew = self.clone();
-                self.queue.spawn(move || crew.join(0));
+                let helpers = self.clone();
+                self.queue.spawn(move || helpers.join(0));
                 runtime::announce_held();
             }
         }
-        task.work(false);
-        if self.state.fetch_sub(1, Release) & !Self::POSTED == Self::AWAITED + 1 {
+        (task.parent).work_for(|| self.work(task, self.claims.join(), false));
+        if self.state.fetch_sub(1, Release) & !(Self::OPEN | Self::POSTED) == Self::AWAITED + 1 {
             self.state.wake_one();
         }
     }

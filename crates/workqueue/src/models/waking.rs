@@ -1,0 +1,168 @@
+//! No job waits while a worker that could run it sleeps, nor unknown to the monitor.
+
+use std::sync::Arc;
+
+use trainshed_linux::futex::Futex;
+use trainshed_linux::model::{self, IMPATIENT, Plain};
+use trainshed_linux::sync::atomic::Ordering::Relaxed;
+use trainshed_linux::thread::CpuClock;
+
+use super::{Closed, PLAIN, check_pool, inject, stay_busy};
+use crate::job::{self, Job};
+use crate::monitor::Monitor;
+use crate::needs::{Lane, Needs};
+use crate::pool::{EventSource, Injector, Thread};
+use crate::priority::Tier;
+use crate::wait::Latch;
+
+#[test]
+fn a_job_meets_a_worker_that_is_giving_up() {
+    check_pool(3, (1, 1), |pool| {
+        let log = Plain::default();
+        inject(pool, log.writer('a'));
+        inject(pool, log.writer('b'));
+        model::settle();
+        assert_eq!(log.peek(), "ab");
+    });
+}
+
+#[test]
+fn a_searcher_that_finds_a_job_wakes_the_next() {
+    check_pool(1, (2, 2), |pool| {
+        let log = Plain::default();
+        inject(pool, stay_busy);
+        inject(pool, log.writer('a'));
+        model::settle();
+        assert_eq!(log.peek(), "a");
+    });
+}
+
+#[test]
+fn a_worker_that_waits_is_replaced() {
+    check_pool(1, (1, 2), |pool| {
+        let (latch, log) = (Arc::new(Latch::default()), Plain::default());
+        let (awaited, resumed) = (latch.clone(), log.writer('a'));
+        inject(pool, move || {
+            awaited.wait(None);
+            resumed();
+        });
+        inject(pool, move || latch.set());
+        model::settle();
+        assert_eq!(log.peek(), "a");
+    });
+}
+
+#[test]
+fn a_batch_is_not_lost_from_sight_on_its_way_to_a_worker() {
+    check_pool(1, (2, 2), |pool| {
+        let log = Plain::default();
+        // The first job is quick, so its worker takes the next two together.
+        let jobs = [
+            Job::new(|| ()),
+            Job::new(stay_busy),
+            Job::new(log.writer('a')),
+        ];
+        pool.injector(Lane::ordinary(PLAIN)).push_front(jobs.into());
+        pool.announce(Lane::ordinary(PLAIN).into());
+        model::settle();
+        assert_eq!(log.peek(), "a");
+    });
+}
+
+#[test]
+fn a_worker_that_times_out_takes_no_wake_up_with_it() {
+    check_pool(4, (1, 0), |pool| {
+        let thread = Thread {
+            id: 0,
+            cpu_clock: CpuClock::current(),
+        };
+        let (idle, (worker, _local)) = (pool.idle(Tier::Normal), pool.remotes.claim(thread));
+        idle.enlist(worker);
+        model::spawn(move || pool.announce(Needs::POLLER));
+        let was_woken = idle.sleep(worker, IMPATIENT);
+        model::settle();
+        assert_eq!(was_woken, idle.lookouts().has_searcher());
+    });
+}
+
+#[test]
+fn the_monitor_hears_of_a_job_behind_a_busy_worker() {
+    check_pool(3, (1, 1), |pool| {
+        inject(pool, stay_busy);
+        model::settle();
+        // A monitor that is awake is not rung.
+        pool.alarm.acknowledge();
+        let log = Plain::default();
+        let notice = log.writer('m');
+        model::spawn(move || {
+            let mut monitor = Monitor::new(pool);
+            while !monitor.await_work() {
+                pool.alarm.acknowledge();
+            }
+            notice();
+        });
+        inject(pool, || ());
+        model::settle();
+        assert_eq!(log.peek(), "m");
+    });
+}
+
+#[test]
+fn the_poller_is_called_out_for_a_job() {
+    check_pool(2, (1, 1), |pool| {
+        let source = Arc::new(Interrupts::default());
+        // SAFETY: the source outlives its poller, which the end of this closure ends.
+        assert!(pool.poller.install(unsafe { &*Arc::as_ptr(&source) }));
+        pool.announce(Needs::POLLER);
+        let log = Plain::default();
+        inject(pool, log.writer('a'));
+        model::settle();
+        assert_eq!(log.peek(), "a");
+        assert!(pool.poller.has_worker());
+        source.0.store(Interrupts::CLOSED, Relaxed);
+        source.0.wake_one();
+        model::settle();
+    });
+}
+
+#[test]
+fn a_job_is_never_out_of_sight_in_the_injector() {
+    let takers: [fn(&Injector) -> usize; 2] = [
+        |injector| injector.take(1, drop),
+        |injector| injector.extract(|job| job.owner() == 1).len(),
+    ];
+    for take in takers {
+        model::check(4, move || {
+            job::start_new_page();
+            let injector = Arc::new(Injector::default());
+            injector.push(Job::owned(1, || ()));
+            injector.push(Job::new(|| ()));
+            let taker = injector.clone();
+            model::spawn(move || assert_eq!(take(&taker), 1));
+            assert!(!injector.is_empty());
+            model::finish();
+        });
+    }
+}
+
+/// An event source that has no events.
+#[derive(Default)]
+struct Interrupts(Futex);
+
+impl Interrupts {
+    const CLOSED: u32 = 2;
+}
+
+impl EventSource for Interrupts {
+    fn poll(&self, _block: bool) {
+        let _ = self.0.wait(0, None);
+        if self.0.swap(0, Relaxed) == Self::CLOSED {
+            std::panic::resume_unwind(Box::new(Closed));
+        }
+    }
+
+    fn interrupt(&self) {
+        self.0.swap(1, Relaxed);
+        self.0.wake_one();
+    }
+}

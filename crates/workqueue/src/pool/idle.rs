@@ -1,0 +1,111 @@
+//! The workers of one tier that have no job: those that search, and those that are parked.
+
+use crossbeam_utils::CachePadded;
+use trainshed_linux::clock::Deadline;
+use trainshed_linux::sync::Mutex;
+use trainshed_linux::sync::atomic::AtomicU32;
+use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::Remote;
+
+/// A parked worker will wake by itself in a moment. The bits below count searchers.
+const WATCHING: u32 = 1 << 31;
+
+#[derive(Default)]
+pub(crate) struct Idle {
+    awake: CachePadded<AtomicU32>,
+    /// The last to park is the first to wake: its cache is warm, and the rest can leave.
+    parked: CachePadded<Mutex<Vec<&'static Remote>>>,
+}
+
+/// Who is looking for work at one moment.
+#[derive(Clone, Copy)]
+pub(crate) struct Lookouts(u32);
+
+impl Lookouts {
+    #[inline]
+    pub(crate) fn has_searcher(self) -> bool {
+        self.0 & !WATCHING != 0
+    }
+
+    #[inline]
+    pub(crate) fn has_watcher(self) -> bool {
+        self.0 & WATCHING != 0
+    }
+}
+
+impl Idle {
+    #[inline]
+    pub(crate) fn lookouts(&self) -> Lookouts {
+        Lookouts(self.awake.load(Relaxed))
+    }
+
+    /// Counts a searcher if there is none. The caller must find a thread to be it.
+    pub(super) fn try_count_first_searcher(&self) -> bool {
+        let add = |awake: u32| (!Lookouts(awake).has_searcher()).then_some(awake + 1);
+        self.awake.fetch_update(Relaxed, Relaxed, add).is_ok()
+    }
+
+    #[inline]
+    pub(crate) fn start_searching(&self) {
+        self.awake.fetch_add(1, Relaxed);
+    }
+
+    /// The caller must [`pass_on`](super::Pool::pass_on) afterwards.
+    #[inline]
+    pub(crate) fn stop_searching(&self) {
+        self.awake.fetch_sub(1, Relaxed);
+    }
+
+    /// Makes a searcher that is about to park the watcher, if there is none.
+    pub(crate) fn try_start_watching(&self) -> bool {
+        !Lookouts(self.awake.fetch_or(WATCHING, Relaxed)).has_watcher()
+    }
+
+    /// The watcher calls this once it is counted as searching again.
+    pub(crate) fn stop_watching(&self) {
+        self.awake.fetch_and(!WATCHING, Relaxed);
+    }
+
+    pub(crate) fn parked(&self) -> usize {
+        self.parked.lock().len()
+    }
+
+    /// Puts `worker` where it can be woken. [`Idle::sleep`] comes next.
+    pub(crate) fn enlist(&self, worker: &'static Remote) {
+        self.parked.lock().push(worker);
+    }
+
+    /// Sleeps until `deadline`, and says whether the worker was woken, and so is counted as
+    /// searching. Either way it is off the list.
+    pub(crate) fn sleep(&self, worker: &Remote, deadline: Deadline) -> bool {
+        let mut deadline = Some(deadline);
+        // Acquire pairs with `unpark_one`.
+        while worker.unparked.swap(0, Acquire) == 0 {
+            if worker.unparked.wait(0, deadline).is_err() {
+                if self.delist(worker) {
+                    return false;
+                }
+                // Somebody has taken the worker off the list, and is about to wake it.
+                deadline = None;
+            }
+        }
+        true
+    }
+
+    fn delist(&self, worker: &Remote) -> bool {
+        let mut parked = self.parked.lock();
+        let position = parked.iter().rposition(|other| other.index == worker.index);
+        position.map(|position| parked.remove(position)).is_some()
+    }
+
+    /// Wakes a worker, if one is parked. The caller has counted it as searching.
+    pub(super) fn unpark_one(&self) -> bool {
+        let Some(worker) = self.parked.lock().pop() else {
+            return false;
+        };
+        worker.unparked.swap(1, Release);
+        worker.unparked.wake_one();
+        true
+    }
+}

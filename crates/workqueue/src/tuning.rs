@@ -1,0 +1,48 @@
+//! Every number that tunes the scheduler. `docs/scheduler.md` has the measurements behind them.
+//!
+//! Times are in nanoseconds.
+
+const MICROSECOND: u64 = 1_000;
+const MILLISECOND: u64 = 1_000 * MICROSECOND;
+
+/// How long a worker should run its own jobs before it looks at what else is waiting. This bounds
+/// how far those jobs can overtake older ones.
+pub(crate) const TURN: u64 = 50 * MICROSECOND;
+/// The most jobs in a turn, and so the most that a worker takes from an injector at once.
+pub(crate) const MOST_JOBS_PER_TURN: u32 = 64;
+
+/// How many overcommit workers may run beyond the CPUs without waiting for the monitor. It is also
+/// the most threads that each priority has in reserve beyond the thread cap.
+pub(crate) const SPARE_WORKERS: usize = 16;
+/// How long a worker that was admitted beyond the CPUs may go on before it has to step back.
+pub(crate) const STINT: u64 = 5 * MILLISECOND;
+/// Once this many items are known to wait for other work, the pool favours that work over new items.
+pub(crate) const MANY_WAITERS: usize = 8;
+
+/// How long the watcher sleeps between looks. The kernel's timer slack adds up to 50 µs.
+pub(crate) const WATCH_PERIOD: u64 = 20 * MICROSECOND;
+/// A kept job that is still there after this long is not about to be taken back.
+pub(crate) const KEEP_GRACE: u64 = 3 * MICROSECOND;
+/// A poll that returns this soon suggests that events are frequent.
+pub(crate) const QUICK_POLL: u64 = 200 * MICROSECOND;
+
+/// The monitor's interval after it has acted. It doubles for as long as there is nothing to do.
+pub(crate) const SHORTEST_TICK: u64 = 100 * MICROSECOND;
+/// The monitor's longest interval while any worker runs.
+pub(crate) const LONGEST_TICK: u64 = 2 * MILLISECOND;
+/// The monitor's interval when every worker is blocked and no thread can be had. Sleeps that are
+/// shorter than this count as naps.
+pub(crate) const STUCK_TICK: u64 = 16 * MILLISECOND;
+/// How many blocked workers the monitor checks on at each tick.
+pub(crate) const CHECKS_PER_TICK: usize = 8;
+/// The monitor spends at most one part in this many searching in vain for awaited jobs.
+pub(crate) const SEARCH_RATIO: u64 = 64;
+/// How long work stands still before it gets one more thread, for each extra one that it has.
+pub(crate) const PATIENCE_STEP: u64 = 4 * MILLISECOND;
+/// The longest that any work stands still, such as a low class behind higher ones.
+pub(crate) const STARVATION: u64 = 100 * MILLISECOND;
+
+/// How often the CPUs are counted again and memory is returned, while the pool is in use.
+pub(crate) const HOUSEKEEPING: u64 = 250 * MILLISECOND;
+/// How long a worker stays parked before its thread ends.
+pub(crate) const IDLE_LIFETIME: u64 = 5_000 * MILLISECOND;

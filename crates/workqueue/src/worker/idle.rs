@@ -1,0 +1,189 @@
+//! A worker without a job. It searches, and then waits in the event source or parks.
+//!
+//! One parked worker may be the *watcher*. It wakes by itself every few dozen microseconds, to take
+//! over whatever a busy worker has kept for itself and then been too slow for.
+
+use std::time::Duration;
+
+use trainshed_linux::clock::Clock;
+use trainshed_linux::spin;
+
+use super::Worker;
+use super::submit::Route;
+use crate::admission::{Census, Verdict};
+use crate::chores;
+use crate::job::Job;
+use crate::needs::{Lane, Needs};
+use crate::pool::{EventSource, Remedy, Transition};
+use crate::priority::Tier;
+use crate::tuning::{IDLE_LIFETIME, KEEP_GRACE, QUICK_POLL, WATCH_PERIOD};
+
+impl Worker {
+    /// Waits for a job and its permit. `None` means that the thread has been idle for long enough.
+    #[inline(never)]
+    pub(super) fn await_job(&self, mut was_busy: bool) -> Option<Job> {
+        let pool = self.pool;
+        loop {
+            let needs = self.own_needs();
+            if let Some(job) = self.search(needs) {
+                pool.idle(self.tier).stop_searching();
+                pool.pass_on();
+                return Some(job);
+            }
+            if self.tier == Tier::Normal
+                && let Some(source) = pool.poller.try_enter(was_busy)
+            {
+                self.poll(source);
+            } else if self.watch() || self.spin(needs) {
+                continue;
+            } else if !self.park() {
+                return None;
+            }
+            was_busy = false;
+        }
+    }
+
+    fn own_needs(&self) -> Needs {
+        self.pool.needs() & Needs::served_by(self.tier)
+    }
+
+    /// Tries the lanes among `needs`: first those that have a grant, then the most urgent.
+    fn search(&self, needs: Needs) -> Option<Job> {
+        let granted = needs & self.pool.permits.grants();
+        let mut lanes = granted.lanes().chain((needs - granted).lanes());
+        lanes.find_map(|lane| self.try_lane(lane, granted.has(lane)))
+    }
+
+    fn try_lane(&self, lane: Lane, has_grant: bool) -> Option<Job> {
+        let pool = self.pool;
+        if !pool.confirm(lane.into()).any() {
+            return None;
+        }
+        let may_be_spare = || lane.priority.overcommits() && !pool.permits.is_brisk(lane.priority);
+        let is_admitted = pool.try_admit(self.remote, lane, Verdict::Admitted)
+            || may_be_spare() && pool.try_admit(self.remote, lane, Verdict::Spare);
+        if !is_admitted {
+            return None;
+        }
+        self.lane.set(lane);
+        self.turn.begin(Clock::Monotonic.now());
+        let has_stint = has_grant || lane.priority.overcommits();
+        self.stint_ends.set(self.turn.stint_from_start(has_stint));
+        let job = self.take_granted(lane, has_grant);
+        if job.is_none() {
+            pool.change(self.remote, Transition::Search);
+        }
+        job
+    }
+
+    /// Takes over what busy workers have been too slow for, and says whether there was any.
+    fn watch(&self) -> bool {
+        let pool = self.pool;
+        if !self.own_needs().has(Needs::WATCHED) {
+            return false;
+        }
+        let now = Clock::Monotonic.now();
+        let mut found = Needs::NONE;
+        if pool.poller.expire(now) {
+            found = Needs::POLLER;
+        }
+        for keeper in pool.remotes.iter() {
+            let progress = keeper.progress();
+            if keeper.offers().has(Needs::WATCHED) {
+                spin::pause(KEEP_GRACE);
+                if keeper.progress() == progress {
+                    found = found | keeper.expose(progress, now);
+                }
+            }
+        }
+        pool.review_watched();
+        if found.any() {
+            pool.raise(found);
+        }
+        found.any()
+    }
+
+    /// Waits awake for a moment, if that has paid lately and a CPU is free, and says whether there
+    /// is anything new since the needs were `seen`.
+    fn spin(&self, seen: Needs) -> bool {
+        let pool = self.pool;
+        let seen = seen & self.own_needs();
+        !seen.has(Needs::WATCHED)
+            && self.spinner.pays()
+            && pool.permits.total(Tier::Normal).running < pool.limits().cpus
+            && self.spinner.spin(|| (self.own_needs() - seen).any())
+    }
+
+    /// Sleeps, and says whether the worker is searching again.
+    fn park(&self) -> bool {
+        let (pool, idle) = (self.pool, self.pool.idle(self.tier));
+        let is_watcher =
+            pool.remedy(self.own_needs()) == Remedy::Watcher && idle.try_start_watching();
+        pool.change(self.remote, Transition::Park);
+        // Enlisting comes first, so that no thread is started while this one is free.
+        idle.enlist(self.remote);
+        self.stop_searching();
+        let nanos = if is_watcher {
+            WATCH_PERIOD
+        } else {
+            IDLE_LIFETIME
+        };
+        let deadline = Clock::Monotonic.after(Duration::from_nanos(nanos));
+        let was_woken = match is_watcher {
+            true => idle.sleep(self.remote, deadline),
+            false => (self.spinner)
+                .sleep_since(deadline.nanos - nanos, || idle.sleep(self.remote, deadline)),
+        };
+        if !was_woken && !is_watcher {
+            return false;
+        }
+        if !was_woken {
+            idle.start_searching();
+        }
+        if is_watcher {
+            idle.stop_watching();
+        }
+        self.turn.forget();
+        pool.change(self.remote, Transition::Search)
+    }
+
+    /// Stops searching without having found a job.
+    fn stop_searching(&self) {
+        let pool = self.pool;
+        pool.idle(self.tier).stop_searching();
+        pool.pass_on();
+        if chores::are_requested() || pool.is_recount_due() || !pool.threads.has_monitor() {
+            pool.ring_monitor();
+        }
+    }
+
+    /// Waits in the event source until that has made jobs or the worker is summoned, and then searches.
+    ///
+    /// Somebody else has to wait for events while this worker runs their handlers. If events are
+    /// frequent, it expects to be back sooner than that thread could wake, and reserves the source.
+    fn poll(&self, source: &dyn EventSource) {
+        let pool = self.pool;
+        pool.change(self.remote, Transition::Poll);
+        self.stop_searching();
+        let began = Clock::Monotonic.now();
+        let idle = Route::Injector { has_jobs: false };
+        self.route.set(idle);
+        while self.route.get() == idle && !pool.poller.is_summoned() {
+            source.poll(true);
+        }
+        self.route.set(Route::Deque);
+        let now = Clock::Monotonic.now();
+        let is_frequent = now - began < QUICK_POLL && !cfg!(loom);
+        if !pool.poller.leave(is_frequent.then_some(now)) {
+            pool.idle(self.tier).start_searching();
+        }
+        if is_frequent {
+            self.remote.note_keep();
+            pool.raise(Needs::POLLER_SOON);
+        } else {
+            self.turn.forget();
+            pool.raise(Needs::POLLER);
+        }
+        pool.change(self.remote, Transition::Search);
+    }
+}
