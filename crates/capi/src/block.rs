@@ -18,8 +18,7 @@ const KNOWN_FLAGS: c_ulong = 0x3F;
 /// What a block object captures.
 struct BlockObject {
     body: Block,
-    /// Boxed, because a block's captures are moved by the runtime.
-    item: Box<WorkItem>,
+    item: WorkItem,
     is_barrier: bool,
     qos: Option<Qos>,
 }
@@ -116,7 +115,7 @@ unsafe fn create(
         let object = BlockObject {
             // SAFETY: the caller's block is alive.
             body: unsafe { required(call, "block", block).to_owned() },
-            item: Box::default(),
+            item: WorkItem::default(),
             is_barrier: flags & BARRIER != 0,
             qos,
         };
@@ -159,7 +158,7 @@ unsafe extern "C" fn dispatch_block_perform(flags: c_ulong, block: Option<BlockR
 unsafe extern "C" fn dispatch_block_wait(block: Option<BlockRef>, timeout: Time) -> isize {
     // SAFETY: the caller's block is alive.
     let finished = unsafe { BlockObject::item("dispatch_block_wait", block) }.finished();
-    crate::group::wait(finished, timeout)
+    crate::group::wait(&finished, timeout)
 }
 
 #[unsafe(no_mangle)]

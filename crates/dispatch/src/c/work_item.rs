@@ -2,29 +2,31 @@
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
+use std::{mem, ptr};
 
+use trainshed_linux::sanitizer;
 use trainshed_linux::sync::Mutex;
 
 use crate::{Group, GroupEntry};
 
 /// Whether an item has been cancelled, and whether it has finished.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct WorkItem {
     cancelled: AtomicBool,
-    finished: Group,
-    /// Left when the first run ends, or else when the item is dropped.
-    unfinished: Mutex<Option<GroupEntry>>,
+    progress: Mutex<Progress>,
 }
 
-impl Default for WorkItem {
-    fn default() -> Self {
-        let finished = Group::new();
-        Self {
-            cancelled: AtomicBool::new(false),
-            unfinished: Mutex::new(Some(finished.enter())),
-            finished,
-        }
-    }
+/// Most items are never waited for, so the group that waiters need is made on demand.
+#[derive(Debug, Default)]
+enum Progress {
+    #[default]
+    Unwatched,
+    /// The entry is left when the first run ends, or else when the item is dropped.
+    Watched {
+        group: Group,
+        _entry: GroupEntry,
+    },
+    Finished,
 }
 
 impl WorkItem {
@@ -33,8 +35,9 @@ impl WorkItem {
         if !self.is_cancelled() {
             body();
         }
-        // Whoever waits may free the item, so the lock is released first.
-        let _entry = self.unfinished.lock().take();
+        sanitizer::release(ptr::from_ref(self));
+        // Whoever waits may free the item, so the lock is released before the entry is left.
+        let _watchers = mem::replace(&mut *self.progress.lock(), Progress::Finished);
     }
 
     /// Makes later runs skip the body.
@@ -48,7 +51,22 @@ impl WorkItem {
     }
 
     /// A group that is empty once the item has finished.
-    pub fn finished(&self) -> &Group {
-        &self.finished
+    pub fn finished(&self) -> Group {
+        let mut progress = self.progress.lock();
+        match &*progress {
+            Progress::Unwatched => {
+                let group = Group::new();
+                *progress = Progress::Watched {
+                    _entry: group.enter(),
+                    group: group.clone(),
+                };
+                group
+            }
+            Progress::Watched { group, .. } => group.clone(),
+            Progress::Finished => {
+                sanitizer::acquire(ptr::from_ref(self));
+                Group::new()
+            }
+        }
     }
 }
