@@ -47,6 +47,16 @@ fn a_blocks_runtime_that_the_program_links_wins() -> Result<()> {
 }
 
 #[test]
+fn the_systems_blocks_runtime_works_in_either_order() -> Result<()> {
+    let (_prefix, project) = installed()?;
+    for libraries in ["-ldispatch -lBlocksRuntime", "-lBlocksRuntime -ldispatch"] {
+        let script = format!("clang -fblocks blocks.c {FLAGS} {libraries} && ./a.out");
+        assert_eq!(project.shell(&script)?, BLOCKS_OUTPUT, "{libraries}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_library_gets_its_blocks_runtime_through_ours() -> Result<()> {
     let (_prefix, project) = installed()?;
     let output = project.shell(&format!(
