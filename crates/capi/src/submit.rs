@@ -55,7 +55,7 @@ unsafe fn apply(call: &str, count: usize, queue: Arg, first: Context, code: Inde
     let queue = queue.as_deref().unwrap_or_else(|| raw::current_root());
     // SAFETY: guaranteed by the caller. An exception goes no further than `guarded`.
     let body = move |index: usize| unsafe { code(first, index) };
-    queue.apply_around(count, |indices| callout::guarded(indices), body);
+    queue.apply_around(count, |part| callout::guarded(part), body);
 }
 
 #[unsafe(no_mangle)]

@@ -11,6 +11,13 @@ pub(crate) const TURN: u64 = 50 * MICROSECOND;
 /// The most jobs in a turn, and so the most that a worker takes from an injector at once.
 pub(crate) const MOST_JOBS_PER_TURN: u32 = 64;
 
+/// While a worker has fewer children than this, they start strictly in order.
+pub(crate) const DIVE_BACKLOG: usize = 256;
+/// The most descendants of one job that can start ahead of that backlog.
+pub(crate) const MOST_JOBS_PER_DIVE: usize = 1024;
+/// A job that submits more than this is a producer and not a recursion, so the rest wait their turn.
+pub(crate) const MOST_SIBLINGS_PER_DIVE: usize = 16;
+
 /// How many overcommit workers may run beyond the CPUs without waiting for the monitor. It is also
 /// the most threads that each priority has in reserve beyond the thread cap.
 pub(crate) const SPARE_WORKERS: usize = 16;
@@ -33,7 +40,7 @@ pub(crate) const LONGEST_TICK: u64 = 2 * MILLISECOND;
 /// The monitor's interval when every worker is blocked and no thread can be had. Sleeps that are
 /// shorter than this count as naps.
 pub(crate) const STUCK_TICK: u64 = 16 * MILLISECOND;
-/// How many blocked workers the monitor checks on at each tick.
+/// How many blocked workers the monitor checks on in each [`LONGEST_TICK`].
 pub(crate) const CHECKS_PER_TICK: usize = 8;
 /// The monitor spends at most one part in this many searching in vain for awaited jobs.
 pub(crate) const SEARCH_RATIO: u64 = 64;

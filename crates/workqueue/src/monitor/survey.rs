@@ -11,7 +11,7 @@ use trainshed_linux::procfs;
 use super::Tick;
 use crate::pool::{Phase, Pool, Remote, Transition};
 use crate::priority::Priority;
-use crate::tuning::{CHECKS_PER_TICK, STUCK_TICK, TURN};
+use crate::tuning::{CHECKS_PER_TICK, LONGEST_TICK, STUCK_TICK, TURN};
 
 /// What the monitor remembers of one worker.
 #[derive(Clone, Copy, Default)]
@@ -49,12 +49,16 @@ pub(super) struct Survey {
     records: Vec<Record>,
     /// Blocked workers are checked a few at a time. This is the index to go on from.
     next_check: usize,
+    checked_at: u64,
 }
 
 impl Survey {
     pub(super) fn look(&mut self, pool: &'static Pool, tick: Tick) -> Findings {
         let mut findings = Findings::default();
-        let mut checks = CHECKS_PER_TICK;
+        let mut checks = 0;
+        if tick.now - self.checked_at >= LONGEST_TICK {
+            (checks, self.checked_at) = (CHECKS_PER_TICK, tick.now);
+        }
         for worker in pool.remotes.starting_at(self.next_check) {
             if self.records.len() <= worker.index {
                 self.records.resize(worker.index + 1, Record::default());

@@ -1,4 +1,4 @@
-//! A first-in, first-out queue that one worker fills and any worker may take from.
+//! A queue or a stack that one worker fills and any worker may take from. Thieves take the oldest.
 
 use crate::job::Job;
 use crate::priority::Priority;
@@ -21,8 +21,11 @@ mod imp {
     pub(crate) struct Stealer(crossbeam_deque::Stealer<Entry>);
 
     impl Deque {
-        pub(crate) fn new() -> (Self, Stealer) {
-            let deque = crossbeam_deque::Worker::new_fifo();
+        pub(crate) fn new(is_stack: bool) -> (Self, Stealer) {
+            let deque = match is_stack {
+                true => crossbeam_deque::Worker::new_lifo(),
+                false => crossbeam_deque::Worker::new_fifo(),
+            };
             let stealer = Stealer(deque.stealer());
             (Self(deque), stealer)
         }
@@ -79,7 +82,8 @@ mod imp {
     pub(crate) struct Stealer(Deque);
 
     impl Deque {
-        pub(crate) fn new() -> (Self, Stealer) {
+        /// No model has enough jobs to use the stack.
+        pub(crate) fn new(_is_stack: bool) -> (Self, Stealer) {
             let deque = Self::default();
             let stealer = Stealer(Self(deque.0.clone()));
             (deque, stealer)

@@ -22,6 +22,15 @@ pub(crate) struct Local {
     pub(crate) batch: Deque,
     /// Jobs that its own jobs have submitted.
     pub(crate) children: Deque,
+    /// Children that go ahead of the others. It is empty unless the worker is going depth first.
+    pub(crate) stack: Deque,
+}
+
+impl Local {
+    #[inline]
+    pub(crate) fn has_children(&self) -> bool {
+        !(self.children.is_empty() && self.stack.is_empty())
+    }
 }
 
 /// The kernel's handles to a worker's thread.
@@ -35,6 +44,7 @@ pub(crate) struct Remote {
     pub(crate) index: usize,
     pub(crate) batch: Stealer,
     pub(crate) children: Stealer,
+    pub(crate) stack: Stealer,
     /// A parked worker sleeps until this is nonzero.
     pub(super) unparked: Futex,
     pub(crate) thread: Mutex<Option<Thread>>,
@@ -137,26 +147,29 @@ impl Deref for Remote {
 
 impl Remote {
     fn new(index: usize) -> Self {
-        let ((batch, batch_stealer), (children, children_stealer)) = (Deque::new(), Deque::new());
+        let (batch, batch_stealer) = Deque::new(false);
+        let (children, children_stealer) = Deque::new(false);
+        let (stack, stack_stealer) = Deque::new(true);
         Self {
             index,
             batch: batch_stealer,
             children: children_stealer,
+            stack: stack_stealer,
             unparked: Futex::default(),
             thread: Mutex::default(),
-            unowned: Mutex::new(Some(Local { batch, children })),
+            unowned: Mutex::new(Some(Local { batch, children, stack })),
             status: CachePadded::default(),
         }
     }
 
     #[inline]
     pub(crate) fn backlog(&self) -> usize {
-        self.batch.len() + self.children.len()
+        self.batch.len() + self.children.len() + self.stack.len()
     }
 
     /// Whether the worker has blocked while it has children, which may be what it waits for.
     pub(crate) fn is_blocked_parent(&self) -> bool {
-        self.state.load().phase() != Phase::Running && self.children.len() > 0
+        self.state.load().phase() != Phase::Running && self.children.len() + self.stack.len() > 0
     }
 
     /// Marks the worker as stalled at `progress`, and lets thieves see a job that it has kept.

@@ -1,5 +1,6 @@
 //! A worker's life: it searches, runs jobs under a permit, parks, and in the end leaves.
 
+mod dive;
 mod idle;
 mod pick;
 mod steal;
@@ -19,6 +20,7 @@ use crate::job::Job;
 use crate::needs::Lane;
 use crate::pool::{Local, Pool, Remote, Thread, Transition};
 use crate::priority::{Priority, Qos, Tier};
+use dive::Dive;
 use pick::Outlook;
 use submit::Route;
 use turn::Turn;
@@ -46,6 +48,7 @@ pub(crate) struct Worker {
     /// Until when it may go on although there are more workers than permits.
     stint_ends: Cell<u64>,
     turn: Turn,
+    dive: Dive,
     /// Whether the last turn began in the express lane.
     was_express: Cell<bool>,
     /// When the worker last sent its children to the back of the injector.
@@ -93,6 +96,7 @@ impl Worker {
             lane: Cell::new(Lane::ordinary(Priority::new(Qos::Default, false))),
             stint_ends: Cell::new(0),
             turn: Turn::default(),
+            dive: Dive::default(),
             was_express: Cell::new(false),
             spilled_at: Cell::new(0),
             yielding: Cell::new(None),

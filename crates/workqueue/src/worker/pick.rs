@@ -52,7 +52,7 @@ impl Worker {
             return self.take_back();
         }
         loop {
-            let entry = (self.local.batch.pop()).or_else(|| self.local.children.pop())?;
+            let entry = (self.local.batch.pop()).or_else(|| self.pop_child())?;
             if let Some(job) = self.check(entry) {
                 return Some(job);
             }
@@ -72,7 +72,10 @@ impl Worker {
         let (pool, priority) = (self.pool, self.priority());
         let now = Clock::Monotonic.now();
         self.turn.renew(now);
-        self.remote.preempted.store(false, Relaxed);
+        if self.remote.preempted.load(Relaxed) {
+            self.remote.preempted.store(false, Relaxed);
+            self.dive.end();
+        }
         pool.change(self.remote, Transition::EndJob);
         if self.is_wanted_elsewhere() {
             return Outlook::StepBack;
@@ -157,7 +160,7 @@ impl Worker {
     /// those wait for, and new items would block the rest. Then it spills only now and then.
     pub(super) fn spill_unless_short_of_threads(&self) -> bool {
         let pool = self.pool;
-        if self.local.children.is_empty() {
+        if !self.local.has_children() {
             return true;
         }
         let now = self.turn.began();

@@ -74,8 +74,8 @@ impl Worker {
 
     fn steal(&self, victim: &Remote, most: usize) -> Option<Job> {
         let deques = match victim.is_blocked_parent() {
-            true => [&victim.children, &victim.batch],
-            false => [&victim.batch, &victim.children],
+            true => [&victim.stack, &victim.children, &victim.batch],
+            false => [&victim.batch, &victim.children, &victim.stack],
         };
         let mut deques = deques.into_iter();
         let entry = deques.find_map(|deque| deque.steal(&self.local.batch, most))?;

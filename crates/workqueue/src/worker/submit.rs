@@ -30,7 +30,7 @@ impl Worker {
     #[inline(always)]
     pub(crate) fn submit(&self, priority: Priority, job: Job) {
         let may_keep = self.route.get() == Route::Deque
-            && self.local.children.is_empty()
+            && !self.local.has_children()
             && self.local.batch.is_empty()
             && priority.tier() == self.tier
             && !self.remote.is_stalled();
@@ -38,6 +38,7 @@ impl Worker {
             return self.share(priority, job);
         }
         self.route.set(Route::BehindKept);
+        self.dive.end();
         self.remote.note_keep();
         self.remote.hold(priority, true);
         self.local.children.push((priority, job));
@@ -70,7 +71,7 @@ impl Worker {
             return self.pool.inject(lane, job);
         }
         self.remote.hold(priority, false);
-        self.local.children.push((priority, job));
+        self.push_child((priority, job));
         self.announce_children();
     }
 
@@ -155,7 +156,7 @@ impl Worker {
     pub(super) fn spill_children(&self) {
         self.route.set(Route::Deque);
         let mut lanes = Needs::NONE;
-        while let Some((priority, job)) = self.local.children.pop() {
+        while let Some((priority, job)) = self.pop_child() {
             let lane = Lane::entrance(priority);
             self.pool.injector(lane).push(job);
             lanes = lanes | lane.into();

@@ -30,12 +30,14 @@ use helpers::Helpers;
 /// share is equally quiet on any number of CPUs.
 const CLAIM_TIME: u64 = 10_000;
 /// The most by which a claim exceeds the one before.
-const GROWTH: usize = 8;
+const GROWTH: usize = 32;
 /// A caller with no more indices than this for each thread has done the batching itself.
 const FEW_INDICES: usize = 8;
 
 /// Runs the indices of a claim from the given one on, and returns the first that it has not run.
 type Body<'a> = &'a (dyn Fn(&Claim, usize) -> usize + Sync);
+/// Runs one thread's part of a loop.
+type Around<'a> = &'a (dyn Fn(&mut dyn FnMut()) + Sync);
 
 impl Queue {
     /// Calls `body` with each index below `count`, in parallel if the queue is concurrent.
@@ -54,10 +56,10 @@ impl Queue {
     /// assert_eq!(sum.into_inner(), 10);
     /// ```
     pub fn apply(&self, count: usize, body: impl Fn(usize) + Sync) {
-        self.apply_around(count, |indices| indices(), body);
+        self.apply_around(count, |part| part(), body);
     }
 
-    /// The same, with each run of indices inside a call of `around`, which must make that run.
+    /// The same, with each thread's part of the loop inside a call of `around`, which must run it.
     #[doc(hidden)]
     pub fn apply_around(
         &self,
@@ -66,41 +68,35 @@ impl Queue {
         body: impl Fn(usize) + Sync,
     ) {
         if count > 0 {
-            let body: Body<'_> = &|claim, start| {
-                let mut stopped_at = usize::MAX;
-                around(&mut || stopped_at = claim.run(start, &body));
-                stopped_at
-            };
+            let body: Body<'_> = &|claim, start| claim.run(start, &body);
             let spread = if sanitizer::is_present() {
                 spread_observed
             } else {
                 spread
             };
-            self.sync(|| spread(self, count, body));
+            self.sync(|| spread(self, count, &around, body));
         }
     }
 }
 
 /// [`spread`], with its ordering shown to ThreadSanitizer.
 #[cold]
-fn spread_observed(queue: &Queue, count: usize, body: Body<'_>) {
+fn spread_observed(queue: &Queue, count: usize, around: Around<'_>, body: Body<'_>) {
     let call = Excursion::begin();
-    spread(queue, count, &|claim, start| {
-        call.part(|| body(claim, start))
-    });
+    spread(queue, count, around, &|claim, start| call.part(|| body(claim, start)));
 }
 
 /// Runs `body` over the indices below `count`, on a thread that holds `queue`.
-fn spread(queue: &Queue, count: usize, body: Body<'_>) {
+fn spread(queue: &Queue, count: usize, around: Around<'_>, body: Body<'_>) {
     let threads = parallelism().min(queue.0.width());
     if threads.min(count) <= 1 {
-        body(&Claim::of(0..count), 0);
-        return;
+        return around(&mut || _ = body(&Claim::of(0..count), 0));
     }
     let task = Loop {
         queue,
         // SAFETY: the loop ends with this function.
         parent: unsafe { Parent::for_call() },
+        around,
         body,
         count,
         next: CachePadded::new(0.into()),
@@ -119,6 +115,7 @@ fn spread(queue: &Queue, count: usize, body: Body<'_>) {
 struct Loop<'a> {
     queue: &'a Queue,
     parent: Parent,
+    around: Around<'a>,
     body: Body<'a>,
     count: usize,
     /// The first index that nobody has claimed.
@@ -132,14 +129,15 @@ struct Loop<'a> {
 impl Loop<'_> {
     /// Runs indices until none is left for this thread.
     fn work(&self, own: &Member<'_>, is_caller: bool) -> Result<(), NeedsFence> {
-        let run_all = || {
+        let mut outcome = Ok(());
+        let mut run_all = || {
             if !(is_caller && self.work_alone(own)) {
                 self.work_in_company(own);
             }
             // Ordinary claims end within this time, and stealing interrupts every thread.
-            own.steal_all(CLAIM_TIME * self.threads as u64, self.body)
+            outcome = own.steal_all(CLAIM_TIME * self.threads as u64, self.body);
         };
-        catch_unwind(AssertUnwindSafe(run_all)).unwrap_or_else(|panic| {
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| (self.around)(&mut run_all))) {
             own.abandon();
             self.next.store(self.count, Relaxed);
             let mut first = self.panic.lock().unwrap_or_else(PoisonError::into_inner);
@@ -148,8 +146,8 @@ impl Loop<'_> {
                 // Its destructor may panic too, and the loop must outlive its helpers.
                 Some(_) => runtime::contain(|| drop(panic)),
             }
-            Ok(())
-        })
+        }
+        outcome
     }
 
     /// Works until a helper claims something, and says whether that was the whole loop. No clock
@@ -238,6 +236,7 @@ mod tests {
             queue: &Queue::concurrent("panics"),
             // SAFETY: the loop ends with this function.
             parent: unsafe { Parent::for_call() },
+            around: &|part| part(),
             body: &|_, _| resume_unwind(Box::new(PanicsWhenDropped)),
             count: 2,
             next: Default::default(),
