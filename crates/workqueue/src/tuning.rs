@@ -42,6 +42,9 @@ pub(crate) const LONGEST_TICK: u64 = 2 * MILLISECOND;
 pub(crate) const STUCK_TICK: u64 = 16 * MILLISECOND;
 /// How many blocked workers the monitor checks on in each [`LONGEST_TICK`].
 pub(crate) const CHECKS_PER_TICK: usize = 8;
+/// How many workers of one priority may go on without a permit because their jobs keep sleeping:
+/// first without overcommit, then with it.
+pub(crate) const NAPPERS_PER_CPU: [usize; 2] = [16, 64];
 /// The monitor spends at most one part in this many searching in vain for awaited jobs.
 pub(crate) const SEARCH_RATIO: u64 = 64;
 /// How long work stands still before it gets one more thread, for each extra one that it has.

@@ -141,6 +141,12 @@ pub fn is_main() -> bool {
     nix::unistd::gettid() == nix::unistd::getpid()
 }
 
+/// How often the calling thread has gone to sleep, or zero if a sandbox will not tell.
+pub fn sleep_count() -> u64 {
+    use nix::sys::resource::{UsageWho, getrusage};
+    getrusage(UsageWho::RUSAGE_THREAD).map_or(0, |usage| usage.voluntary_context_switches() as u64)
+}
+
 /// The clock of one thread's processor time. Reading it needs neither /proc nor a descriptor.
 #[derive(Clone, Copy, Debug)]
 pub struct CpuClock(libc::clockid_t);

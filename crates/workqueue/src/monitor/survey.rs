@@ -9,9 +9,9 @@ use trainshed_linux::clock::saturating_nanos;
 use trainshed_linux::procfs;
 
 use super::Tick;
-use crate::pool::{Phase, Pool, Remote, Transition};
+use crate::pool::{Phase, Pool, Remote, Snapshot, Transition};
 use crate::priority::Priority;
-use crate::tuning::{CHECKS_PER_TICK, LONGEST_TICK, STUCK_TICK, TURN};
+use crate::tuning::{CHECKS_PER_TICK, LONGEST_TICK, NAPPERS_PER_CPU, STUCK_TICK, TURN};
 
 /// What the monitor remembers of one worker.
 #[derive(Clone, Copy, Default)]
@@ -21,13 +21,12 @@ struct Record {
     sample: Option<Sample>,
     /// The progress and the time at which it was last found asleep.
     slept: Option<(u64, u64)>,
-    /// It was napping, and was running at its last check.
-    was_awake: bool,
 }
 
 /// A reading of a worker's CPU clock.
 #[derive(Clone, Copy)]
 struct Sample {
+    progress: u64,
     cpu_time: u64,
     taken_at: u64,
     /// When the clock was last seen to have moved.
@@ -85,14 +84,19 @@ impl Survey {
                     let (used, is_asleep) = record.examine(worker, jobs, tick);
                     findings.cpu_time[state.priority().index()] += used;
                     if is_asleep && !pool.is_paused.load(Relaxed) {
-                        let verdict = record.kind_of_sleep(state.priority(), jobs, tick);
+                        let naps = record.will_nap(state.priority(), jobs, tick)
+                            && has_room_for_napper(pool, state.priority());
+                        let verdict = match naps {
+                            true => Transition::FoundNapping,
+                            false => Transition::FoundAsleep,
+                        };
                         findings.has_freed_permits |= pool.change(worker, verdict);
                     }
                 }
                 Phase::Blocked | Phase::Napping if checks > 0 => {
                     checks -= 1;
                     self.next_check = worker.index + 1;
-                    if record.has_woken(worker, state.phase(), tick) {
+                    if record.has_woken(worker, tick) {
                         pool.change(worker, Transition::FoundRunning);
                     }
                 }
@@ -101,6 +105,15 @@ impl Survey {
         }
         findings
     }
+}
+
+/// Nappers start job after job without a permit, so their number has a bound.
+fn has_room_for_napper(pool: &Pool, priority: Priority) -> bool {
+    let is_napper =
+        |state: &Snapshot| state.phase() == Phase::Napping && state.priority() == priority;
+    let states = pool.remotes.iter().map(|worker| worker.state.load());
+    let most = NAPPERS_PER_CPU[usize::from(priority.overcommits())] * pool.limits().cpus;
+    states.filter(is_napper).count() < most
 }
 
 impl Record {
@@ -118,27 +131,24 @@ impl Record {
         (used, used < period / 2 && self.is_asleep(worker, tick))
     }
 
-    /// Whether a worker that was found asleep will probably sleep in its next job too. An overcommit
-    /// one is likely to go on with the same serial queue.
-    fn kind_of_sleep(&mut self, priority: Priority, jobs: u64, tick: Tick) -> Transition {
+    /// Whether a worker that has been found asleep will probably sleep in its next job too. An
+    /// overcommit one is likely to go on with the same serial queue.
+    fn will_nap(&mut self, priority: Priority, jobs: u64, tick: Tick) -> bool {
         let progress = self.progress.unwrap_or(0);
-        let has_just_slept =
-            (self.slept.replace((progress, tick.now))).is_some_and(|(then, at)| {
-                progress.wrapping_sub(then) == 1 && tick.now - at < STUCK_TICK
-            });
-        self.was_awake = false;
-        match jobs > 0 || has_just_slept || priority.overcommits() {
-            true => Transition::FoundNapping,
-            false => Transition::FoundAsleep,
-        }
+        let is_recent = |(then, at): (u64, u64)| then + 1 == progress && tick.now - at < STUCK_TICK;
+        let has_just_slept = self
+            .slept
+            .replace((progress, tick.now))
+            .is_some_and(is_recent);
+        jobs > 0 || has_just_slept || priority.overcommits()
     }
 
-    /// Whether a worker without a permit computes. One that naps has to be caught at it twice.
-    fn has_woken(&mut self, worker: &Remote, phase: Phase, tick: Tick) -> bool {
+    /// Whether a worker without a permit computes in the job that it was in at the last check. One
+    /// that gets through its jobs notices by itself.
+    fn has_woken(&mut self, worker: &Remote, tick: Tick) -> bool {
+        let is_same_job = self.sample.map(|sample| sample.progress) == self.progress;
         let has_run = self.sample(worker, tick).is_some_and(|(used, _)| used > 0);
-        let is_awake = has_run && !self.is_asleep(worker, tick);
-        let was_awake = std::mem::replace(&mut self.was_awake, is_awake);
-        is_awake && (was_awake || phase == Phase::Blocked)
+        is_same_job && has_run && !self.is_asleep(worker, tick)
     }
 
     /// The CPU time since the last sample, and how long ago that was.
@@ -148,6 +158,7 @@ impl Record {
         let cpu_time = saturating_nanos(thread.cpu_clock.read()?);
         let unmoved = before.filter(|before| before.cpu_time == cpu_time);
         self.sample = Some(Sample {
+            progress: self.progress?,
             cpu_time,
             taken_at: tick.now,
             moved_at: unmoved.map_or(tick.now, |before| before.moved_at),

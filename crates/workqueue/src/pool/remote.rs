@@ -157,7 +157,11 @@ impl Remote {
             stack: stack_stealer,
             unparked: Futex::default(),
             thread: Mutex::default(),
-            unowned: Mutex::new(Some(Local { batch, children, stack })),
+            unowned: Mutex::new(Some(Local {
+                batch,
+                children,
+                stack,
+            })),
             status: CachePadded::default(),
         }
     }

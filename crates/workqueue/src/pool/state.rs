@@ -42,8 +42,8 @@ pub(crate) enum Phase {
     Waiting,
     /// The monitor found it asleep. It takes a permit again when its job ends.
     Blocked,
-    /// The monitor found it asleep in one job after another. It goes on without a permit until the
-    /// monitor finds it computing.
+    /// The monitor found it asleep in one job after another. It goes on without a permit until it
+    /// gets through a turn without sleeping, or the monitor finds it computing.
     Napping,
 }
 

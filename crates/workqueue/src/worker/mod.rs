@@ -55,6 +55,8 @@ pub(crate) struct Worker {
     spilled_at: Cell<u64>,
     /// Set once a job has been told to yield, so that the jobs it is nested in are told too.
     yielding: Cell<Option<Outlook>>,
+    /// How often the thread had slept when its last turn as a napper ended.
+    sleeps: Cell<u64>,
     route: Cell<Route>,
     lease: Cell<Option<Lease>>,
     spinner: Spinner,
@@ -100,6 +102,7 @@ impl Worker {
             was_express: Cell::new(false),
             spilled_at: Cell::new(0),
             yielding: Cell::new(None),
+            sleeps: Cell::new(0),
             route: Cell::new(Route::Deque),
             lease: Cell::new(None),
             spinner: Spinner::new(),

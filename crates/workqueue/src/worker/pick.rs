@@ -7,6 +7,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use trainshed_linux::clock::Clock;
+use trainshed_linux::thread;
 
 use super::Worker;
 use super::submit::Route;
@@ -81,7 +82,11 @@ impl Worker {
             return Outlook::StepBack;
         }
         if self.remote.state.load().phase() == Phase::Napping {
-            return Outlook::Nap;
+            let sleeps = thread::sleep_count();
+            if self.sleeps.replace(sleeps) != sleeps {
+                return Outlook::Nap;
+            }
+            pool.change(self.remote, Transition::FoundRunning);
         }
         if pool.permits.rivals(priority) > pool.limits().cpus {
             return match now < self.stint_ends.get() {

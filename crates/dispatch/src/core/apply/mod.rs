@@ -83,7 +83,9 @@ impl Queue {
 #[cold]
 fn spread_observed(queue: &Queue, count: usize, around: Around<'_>, body: Body<'_>) {
     let call = Excursion::begin();
-    spread(queue, count, around, &|claim, start| call.part(|| body(claim, start)));
+    spread(queue, count, around, &|claim, start| {
+        call.part(|| body(claim, start))
+    });
 }
 
 /// Runs `body` over the indices below `count`, on a thread that holds `queue`.
