@@ -250,7 +250,8 @@ static void read_and_then_ask(void *source) {
 
 static void the_count_is_from_before_the_handler_reads(void) {
     make_sockets();
-    dispatch_source_t source = dispatch_source_create(DISPATCH_SOURCE_TYPE_READ, (uintptr_t)ends[0], 0, NULL);
+    dispatch_source_t source =
+        dispatch_source_create(DISPATCH_SOURCE_TYPE_READ, (uintptr_t)ends[0], 0, NULL);
     dispatch_set_context(source, source);
     dispatch_source_set_event_handler_f(source, read_and_then_ask);
     put(ends[1], 5);
@@ -274,6 +275,27 @@ static void bytes_that_another_reader_has_taken_are_no_end_of_file(void) {
     CHECK_EQ(reader.last, 2);
 }
 
+static void ask_from_the_third_call(void *source) {
+    empty(ends[0]);
+    if (received++ >= 2) data_after_reading = (int)dispatch_source_get_data(source);
+}
+
+static void a_handler_that_begins_to_ask_late_sees_no_end_of_file(void) {
+    make_sockets();
+    dispatch_source_t source =
+        dispatch_source_create(DISPATCH_SOURCE_TYPE_READ, (uintptr_t)ends[0], 0, NULL);
+    dispatch_set_context(source, source);
+    dispatch_source_set_event_handler_f(source, ask_from_the_third_call);
+    dispatch_activate(source);
+    for (int call = 1; call <= 3; call++) {
+        put(ends[1], 5);
+        WAIT_FOR(received, call);
+    }
+    WAIT_FOR(data_after_reading, 1);
+    put(ends[1], 7);
+    WAIT_FOR(data_after_reading, 7);
+}
+
 TEST_MAIN(
     CASE(a_reader_is_told_how_much_is_waiting_and_then_rests),
     CASE(the_count_is_of_the_bytes_still_unread),
@@ -290,4 +312,5 @@ TEST_MAIN(
     CASE(a_cancelled_source_leaves_nothing_behind_for_a_duplicate),
     CASE(a_number_closed_in_the_cancel_handler_can_be_reused_at_once),
     CASE(the_count_is_from_before_the_handler_reads),
-    CASE(bytes_that_another_reader_has_taken_are_no_end_of_file))
+    CASE(bytes_that_another_reader_has_taken_are_no_end_of_file),
+    CASE(a_handler_that_begins_to_ask_late_sees_no_end_of_file))

@@ -55,11 +55,6 @@ impl Meter {
         *self.0.get_or_insert_with(|| Kind::of(fd))
     }
 
-    /// Whether a measurement takes many times as long as a system call.
-    pub fn is_slow(&mut self, fd: impl AsFd) -> bool {
-        self.kind(fd.as_fd().as_raw_fd()) == Kind::Eventfd
-    }
-
     /// [`readable_bytes`], with 1 for an unknown amount. It is `None` if a read would block.
     #[inline]
     pub fn readable(&mut self, fd: impl AsFd) -> Option<u64> {

@@ -11,10 +11,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::{fmt, io};
 
-use trainshed_kqueue::{Filter, Key, Kqueue, Meter, Mode};
+use trainshed_kqueue::{Filter, Key, Kqueue, Mode};
 use trainshed_linux::sync::MutexGuard;
 use trainshed_workqueue::runtime::{self, Latch};
 
+use super::count::Counter;
 use super::handler::Callee;
 use super::options::Options;
 use super::{Occasion, RawSource, Schedule, Watch, pressure};
@@ -54,7 +55,7 @@ pub(super) struct State {
     /// The thread that is inside a handler.
     pub(super) running_on: Option<NonZeroI32>,
     knote: Option<(&'static Kqueue<Token>, Key)>,
-    meter: Meter,
+    counter: Counter,
     /// Whether the source has managed to start watching.
     pub(super) is_registered: bool,
     /// Registration is being tried from time to time, because of a shortage.
@@ -77,7 +78,7 @@ impl State {
             scheduled: false,
             running_on: None,
             knote: None,
-            meter: Meter::default(),
+            counter: Counter::default(),
             is_registered: false,
             is_retrying: false,
             schedule: None,
@@ -262,9 +263,8 @@ impl RawSource {
         if watch == Watch::Timer {
             (data, state.schedule) = state.schedule.map_or((0, None), Schedule::expire);
         }
-        // Measured here, because the handler may read before it asks.
         let data = match watch.is_readiness() {
-            true => watch.measure(&mut state.meter),
+            true => state.counter.before_handler(&watch),
             false => (data != 0).then_some(data),
         };
         if let Some(data) = data {
@@ -272,6 +272,7 @@ impl RawSource {
             state.event_handler_changed = false;
             *spent = mem::take(&mut state.event_handler);
             state = self.call(state, spent);
+            state.counter.after_handler(data, self.0.data.load(Relaxed));
             if !state.event_handler_changed {
                 state.event_handler = mem::take(spent);
             }

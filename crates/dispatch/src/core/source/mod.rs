@@ -1,5 +1,6 @@
 //! Sources: handlers that run on a queue when something happens.
 
+mod count;
 mod delivery;
 mod gate;
 mod handler;

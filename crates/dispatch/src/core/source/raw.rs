@@ -11,9 +11,9 @@ use trainshed_linux::sync::{Mutex, MutexGuard};
 use trainshed_workqueue::runtime::Latch;
 use triomphe::Arc;
 
+use super::count;
 use super::delivery::{Life, State};
 use super::handler::{Callee, Function};
-use super::watch::UNMEASURED;
 use super::{Handler, Occasion, Schedule, Watch};
 use crate::diagnostics::registry::{Listed, Registry, Slot};
 use crate::events;
@@ -193,14 +193,10 @@ impl RawSource {
 
     /// What the running event handler was called for.
     pub fn data(&self) -> u64 {
-        let mut data = self.0.data.load(Relaxed);
-        if data == UNMEASURED
-            && let Some(bytes) = self.0.watch.measure_late()
-        {
-            data = bytes;
-            self.0.data.store(data, Relaxed);
+        match self.0.watch.is_readiness() {
+            true => count::answer(&self.0.watch, &self.0.data),
+            false => self.0.data.load(Relaxed),
         }
-        data
     }
 
     pub(super) fn take_data(&self) -> u64 {

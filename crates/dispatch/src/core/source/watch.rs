@@ -7,9 +7,6 @@ use trainshed_kqueue::{Filter, Meter, Mode, ProcessNotes, VnodeNotes};
 
 use super::pressure::Pressure;
 
-/// In place of a count that is slow to get, until the handler asks for it.
-pub(super) const UNMEASURED: u64 = u64::MAX;
-
 /// How a data source combines the values that arrive before its handler runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Merge {
@@ -80,27 +77,15 @@ impl Watch {
         }
     }
 
-    /// What the handler of a readiness source is told: the bytes that can be read or written now, or
-    /// 1 where Linux does not say. It is `None` if what there was to read has been taken since.
+    /// The bytes that can be read or written now, or 1 where Linux does not say. It is `None` if a
+    /// read would block.
     #[inline]
     pub(super) fn measure(&self, meter: &mut Meter) -> Option<u64> {
         match *self {
-            Self::Read(fd) | Self::Write(fd) if meter.is_slow(self.borrow(fd)) => Some(UNMEASURED),
             Self::Read(fd) => meter.readable(self.borrow(fd)),
             Self::Write(fd) => Some(meter.writable(self.borrow(fd))),
             _ => None,
         }
-    }
-
-    /// What [`measure`](Self::measure) has put off. The handler may have read since, so 0 is no end.
-    #[cold]
-    pub(super) fn measure_late(&self) -> Option<u64> {
-        let bytes = match *self {
-            Self::Read(fd) => trainshed_kqueue::readable_bytes(self.borrow(fd)),
-            Self::Write(fd) => trainshed_kqueue::writable_bytes(self.borrow(fd)),
-            _ => return None,
-        };
-        Some(bytes.unwrap_or(1).max(1))
     }
 
     pub(super) fn is_readiness(self) -> bool {
