@@ -26,7 +26,8 @@ static void check_all_arrive(struct pair pair, int count, int size) {
 
 KQ_CASE(no_datagram_is_stranded) {
     for (int blocks = 0; blocks < 2; blocks++) {
-        struct pair pairs[] = { open_udp(), open_sockets(SOCK_DGRAM), open_sockets(SOCK_SEQPACKET) };
+        struct pair pairs[] = { open_udp(), open_sockets(SOCK_DGRAM),
+                                open_sockets(SOCK_SEQPACKET) };
         for (struct pair *pair = pairs; pair < pairs + COUNT_OF(pairs); pair++) {
             if (blocks) CHECK_SYS(fcntl(pair->near, F_SETFL, 0));
             check_all_arrive(*pair, 3, 5);
@@ -117,7 +118,8 @@ KQ_CASE(the_room_in_a_pipe_is_there) {
 
 KQ_CASE(the_room_in_a_socket_is_there) {
     for (int size = 0; size <= 64 << 10; size = 4 * size + 2048) {
-        struct pair pairs[] = { open_tcp(), open_tcp(), open_sockets(SOCK_STREAM), open_sockets(SOCK_DGRAM) };
+        struct pair pairs[] = { open_tcp(), open_tcp(), open_sockets(SOCK_STREAM),
+                                open_sockets(SOCK_DGRAM) };
         CHECK_SYS(setsockopt(pairs[1].far, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &size, sizeof size));
         for (struct pair *pair = pairs; pair < pairs + COUNT_OF(pairs); pair++) {
             if (size) CHECK_SYS(setsockopt(pair->far, SOL_SOCKET, SO_SNDBUF, &size, sizeof size));

@@ -381,6 +381,22 @@ KQ_CASE(a_storm_of_blocked_signals_is_counted_exactly) {
     check_storm_is_counted();
 }
 
+KQ_CASE(a_signal_raised_by_a_main_thread_that_never_waits_wakes_another) {
+    const int numbers[] = { SIGUSR1, SIGUSR2 };
+    signal(SIGUSR1, SIG_IGN);
+    signal(SIGUSR2, handler);
+    for (int i = 0; i < 2; i++) CHANGE(numbers[i], EVFILT_SIGNAL, EV_ADD);
+    for (int round = 0; round < 4; round++) {
+        struct waiter waiter;
+        start_waiter(&waiter);
+        raise(numbers[round % 2]);
+        CHECK_WOKEN(&waiter, EVFILT_SIGNAL);
+        CHECK(waiter.event.ident == (uintptr_t)numbers[round % 2] && waiter.event.data == 1);
+    }
+    CHECK_SILENT();
+    CHECK_EQ(handled, 2);
+}
+
 TEST_MAIN(
     CASE(an_ignored_signal_is_counted_and_stays_ignored),
     CASE(a_signal_ignored_afterwards_is_counted),
@@ -408,4 +424,5 @@ TEST_MAIN(
     CASE(what_is_no_signal_or_cannot_be_seen_is_refused),
     CASE(a_storm_of_caught_signals_is_counted_exactly),
     CASE(a_storm_of_ignored_signals_is_counted_exactly),
-    CASE(a_storm_of_blocked_signals_is_counted_exactly))
+    CASE(a_storm_of_blocked_signals_is_counted_exactly),
+    CASE(a_signal_raised_by_a_main_thread_that_never_waits_wakes_another))

@@ -23,8 +23,8 @@ pub struct Event<T> {
     pub key: Key,
     /// A timer's expiries, a signal's count or a process's wait status, and otherwise 0.
     ///
-    /// Byte counts cost a system call, so they are left to [`readable_bytes`](crate::readable_bytes)
-    /// and [`writable_bytes`](crate::writable_bytes).
+    /// Byte counts cost a system call, so they are left to
+    /// [`readable_bytes`](crate::readable_bytes) and [`writable_bytes`](crate::writable_bytes).
     pub data: u64,
     /// The bits of the [`VnodeNotes`](crate::VnodeNotes) or [`ProcessNotes`](crate::ProcessNotes)
     /// that happened.

@@ -141,7 +141,8 @@ impl Timer {
     }
 
     /// Lets each expiry wait up to `leeway` for a later timer of the queue, so that they share a
-    /// wake-up. With none to share it is on time. No more than a second, or half the interval, is used.
+    /// wake-up. With none to share it is on time. No more than a second, or half the interval, is
+    /// used.
     pub fn leeway(self, leeway: Duration) -> Self {
         let leeway = saturating_nanos(leeway);
         Self { leeway, ..self }

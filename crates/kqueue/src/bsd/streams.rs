@@ -85,7 +85,8 @@ pub(super) fn judge_write(knote: &mut Registration, report: &mut Report) -> Verd
 }
 
 /// Makes up for the edges that Linux leaves out: for room in a pipe or TCP socket that was never
-/// full, and for a FIFO's new reader. The knote is looked at again, and fires if anything has moved.
+/// full, and for a FIFO's new reader. The knote is looked at again, and fires if anything has
+/// moved.
 fn follow_writer(knote: &mut Registration, report: &Report, kind: Kind, room: &Room) -> Verdict {
     let has_ended = report.eof && kind != Kind::Fifo;
     let Some(progress) = room.progress.filter(|_| !has_ended) else {
@@ -127,8 +128,8 @@ fn judge_trouble(knote: &mut Registration, report: &mut Report) -> Option<Verdic
     }
 }
 
-/// Handles a knote for the direction that its end of a pipe does not have. On FreeBSD it learns that
-/// the other end has closed, unless it is on a FIFO, where it never fires.
+/// Handles a knote for the direction that its end of a pipe does not have. On FreeBSD it learns
+/// that the other end has closed, unless it is on a FIFO, where it never fires.
 fn judge_pipe_end(kind: Kind, reads: bool, report: &mut Report) -> Option<Verdict> {
     // Linux reports an error only to a writing end, and a hang-up only to a reading end.
     if reads != report.readiness.contains(Flags::EPOLLERR) {

@@ -4,8 +4,8 @@
 //! epoll without the lock; then, under it, turns the hints into *active* knotes and delivers from
 //! the front of a first-in, first-out ready list, asking each filter again as BSD does.
 //!
-//! The engine knows filters only by their [interface](crate::filters::FilterOps), and they know only
-//! the [table](crate::table).
+//! The engine knows filters only by their [interface](crate::filters::FilterOps), and they know
+//! only the [table](crate::table).
 //!
 //! No wake-up is lost because of one rule, which [`State::settle`] applies before each unlock:
 //! while there is something to deliver and someone who may be asleep, the *bell* has been rung, and

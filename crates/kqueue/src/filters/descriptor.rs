@@ -6,8 +6,9 @@
 //! descriptor's further watches go into *lanes*: extra epolls that are nested in the queue's own.
 //!
 //! A watch for level-triggered knotes works in one of two ways:
-//! - A *lazy* watch is level-triggered in the kernel too. Delivering, disabling and enabling make no
-//!   system call. The entry is disarmed only if it is reported while its knotes are all disabled.
+//! - A *lazy* watch is level-triggered in the kernel too. Delivering, disabling and enabling make
+//!   no system call. The entry is disarmed only if it is reported while its knotes are all
+//!   disabled.
 //! - An *exact* watch is edge-triggered in the kernel, and is modified after each delivery. That
 //!   makes epoll report it again if it is still ready, and fails if the descriptor has been closed.
 //!   An exposed queue has only these, since its epoll must not be readable without an event.

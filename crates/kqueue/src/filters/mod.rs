@@ -1,7 +1,7 @@
 //! The filters, and the list of them.
 //!
-//! A filter is a module that implements [`FilterOps`] and sees only the [`Table`]. To add one, write
-//! that module and enter it in the list below. The engine needs no change.
+//! A filter is a module that implements [`FilterOps`] and sees only the [`Table`]. To add one,
+//! write that module and enter it in the list below. The engine needs no change.
 
 mod descriptor;
 mod file;

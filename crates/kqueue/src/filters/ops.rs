@@ -57,6 +57,7 @@ pub(crate) trait FilterOps<T> {
     /// The queue has become [exposed](Table::exposed).
     fn exposed(&mut self, _: &mut Table<T>) {}
 
-    /// The lock is about to be released, and some filter has [asked](Table::needs_settling) to know.
+    /// The lock is about to be released, and some filter has [asked](Table::needs_settling) to
+    /// know.
     fn settle(&mut self, _: &mut Table<T>) {}
 }

@@ -36,7 +36,8 @@ pub fn readable_bytes(fd: impl AsFd) -> Option<u64> {
     }
 }
 
-/// How many bytes one write to a socket, pipe or eventfd will take, or `None` if Linux does not tell.
+/// How many bytes one write to a socket, pipe or eventfd will take, or `None` if Linux does not
+/// tell.
 ///
 /// More may fit, since the kernel's own overhead in the buffer is taken to be at its worst.
 pub fn writable_bytes(fd: impl AsFd) -> Option<u64> {
@@ -66,7 +67,8 @@ impl Meter {
             return Some(readable_bytes(fd).unwrap_or(1));
         }
         let count = || bytes_or_connections(number, sys::unread(number)).unwrap_or(1);
-        // Zero stands for the end, so it counts only if the descriptor was ready before it was found.
+        // Zero stands for the end, so it counts only if the descriptor was ready before it was
+        // found.
         let is_ready = || sys::readiness(number, Flags::EPOLLIN) != Ok(Flags::empty());
         match count() {
             0 => is_ready().then(count),

@@ -14,8 +14,8 @@ pub(crate) struct Room {
     pub(crate) bytes: u64,
     /// The size of the buffer as the program knows it, if nothing is in there.
     pub(crate) empty_size: Option<u64>,
-    /// A number that changes as the descriptor is written to. It is `None` where Linux makes an edge
-    /// for any room that is freed, which it does for pipes and TCP only if they were full.
+    /// A number that changes as the descriptor is written to. It is `None` where Linux makes an
+    /// edge for any room that is freed, which it does for pipes and TCP only if they were full.
     pub(crate) progress: Option<u64>,
 }
 

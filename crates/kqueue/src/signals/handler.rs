@@ -80,7 +80,8 @@ impl Originals {
         &ALL[signal.index()]
     }
 
-    /// The slot that stands for `action`. Two callers that race may each bind one, which is harmless.
+    /// The slot that stands for `action`. Two callers that race may each bind one, which is
+    /// harmless.
     fn bind(&self, action: &sigaction) -> usize {
         let wanted = (action.sa_sigaction, action.sa_flags);
         let same =
@@ -189,6 +190,22 @@ fn reinstall(signal: Signal) {
         if !WATCHED.get().contains(signal) {
             uninstall(signal);
         }
+    }
+}
+
+/// Takes a pending signal away from whichever thread has it, and raises it on this one.
+pub(super) fn move_here(signal: Signal) {
+    let Ok(mut ignore) = exchange(signal, None) else {
+        return;
+    };
+    // Ignoring a signal for a moment discards it for every thread.
+    ignore.sa_sigaction = SIG_IGN;
+    if let Ok(before) = exchange(signal, Some(&ignore)) {
+        // Another thread may have put a stand-in in front of that. A change of the program's stays.
+        let is_ours = |now: &sigaction| now.sa_sigaction == SIG_IGN || slot_of(now).is_some();
+        let _valid = update(signal, |now| is_ours(now).then_some(before));
+        // SAFETY: raising a signal breaks no invariant of ours.
+        unsafe { libc::raise(signal.number()) };
     }
 }
 

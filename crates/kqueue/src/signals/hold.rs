@@ -18,7 +18,7 @@ use trainshed_linux::sync::{Mutex, MutexGuard};
 use trainshed_linux::thread;
 
 use super::set::SharedSet;
-use super::{SETTLED, Set, Signal, WATCHED, pending, table};
+use super::{SETTLED, Set, Signal, WATCHED, handler, pending, table};
 
 static HELD: SharedSet = SharedSet::new();
 static EVER_HELD: SharedSet = SharedSet::new();
@@ -71,8 +71,16 @@ pub(crate) fn begin(signal: Signal) {
 #[inline]
 pub(crate) fn before_changes() {
     if !held().is_empty() && thread::is_main() {
-        accept_pending(own_mask);
-        drop(acceptance());
+        let acceptance = acceptance();
+        let arrived = to_accept(pending::blocked_and_pending(), own_mask);
+        release(arrived, acceptance);
+        if !arrived.is_empty() {
+            let _valid = arrived.mask().thread_block();
+            arrived.iter().for_each(|signal| HELD.set(signal, true));
+            let mut table = table();
+            table.warden.summon();
+            table.warden.listen_for(held());
+        }
     }
 }
 
@@ -104,25 +112,32 @@ pub(crate) fn before_wait() {
     }
 }
 
-/// Accepts on the warden's thread the held signals that were sent to the process.
+/// Accepts on the warden's thread the held signals that are pending for the process or for the main
+/// thread.
 pub(super) fn accept_for_main_thread() {
     let _acceptance = acceptance();
-    accept_pending(pending::main_threads_mask);
+    // Only the main thread could take what was raised there, and it may never wait. So such a
+    // signal is discarded and raised here. Real-time signals stay, since that would merge them.
+    let raised = pending::pending_for_main_thread().unwrap_or_default();
+    for signal in to_accept(raised, pending::main_threads_mask).iter() {
+        if !signal.is_real_time() {
+            handler::move_here(signal);
+        }
+    }
+    let mask = to_accept(pending::blocked_and_pending(), pending::main_threads_mask).mask();
+    let _valid = mask.thread_unblock().and_then(|()| mask.thread_block());
 }
 
-/// Lets the held signals that are pending have their effect on this thread.
+/// The held signals among `pending`, with our handler put in place for them.
 #[cold]
-fn accept_pending(main_threads_mask: fn() -> Option<Set>) {
-    let arrived = held().within(&pending::blocked_and_pending());
-    if arrived.is_empty() {
-        return;
+fn to_accept(pending: Set, main_threads_mask: fn() -> Option<Set>) -> Set {
+    if !held().and(pending).is_empty() {
+        let undecided = table().review();
+        if !undecided.and(pending).is_empty() {
+            leave_to_program(undecided, main_threads_mask);
+        }
     }
-    let undecided = table().review();
-    if arrived.iter().any(|signal| undecided.contains(signal)) {
-        leave_to_program(undecided, main_threads_mask);
-    }
-    let mask = arrived.within(&held().mask()).mask();
-    let _valid = mask.thread_unblock().and_then(|()| mask.thread_block());
+    held().and(pending)
 }
 
 /// Leaves the `undecided` signals, which have their default action, blocked for good if the main
@@ -133,7 +148,7 @@ fn accept_pending(main_threads_mask: fn() -> Option<Set>) {
 fn leave_to_program(undecided: Set, main_threads_mask: fn() -> Option<Set>) {
     let has_grown = |mask: Set| !mask.without(OWN_MASK.get()).without(held()).is_empty();
     if main_threads_mask().is_some_and(has_grown) {
-        for signal in held().iter().filter(|&signal| undecided.contains(signal)) {
+        for signal in held().and(undecided).iter() {
             HELD.set(signal, false);
             EVER_HELD.set(signal, false);
         }

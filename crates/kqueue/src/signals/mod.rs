@@ -89,9 +89,7 @@ impl Table {
 /// SIGCHLD is never held, but a child that ended while our handler was displaced leaves a zombie.
 fn count_missed_child(signal: Signal) {
     let counter = counter::of(signal);
-    let is_pending = !Set::from(signal)
-        .within(&pending::blocked_and_pending())
-        .is_empty();
+    let is_pending = pending::blocked_and_pending().contains(signal);
     if !is_pending && !counter.was_accepted.load(Relaxed) && pidfd::has_ended_child() {
         counter.record();
     }

@@ -27,7 +27,7 @@ const MOST_AT_ONCE: usize = 1 << 16;
 pub(crate) fn count(signal: Signal) {
     let counter = counter::of(signal);
     let before = counter.read();
-    if Set::from(signal).within(&blocked_and_pending()).is_empty() {
+    if !blocked_and_pending().contains(signal) {
         return;
     }
     let Ok(disposition) = table().reclaim(signal) else {
@@ -117,17 +117,21 @@ pub(super) fn unmark(info: &mut siginfo_t) -> bool {
     marked
 }
 
-pub(super) fn blocked_and_pending() -> SigSet {
+pub(super) fn blocked_and_pending() -> Set {
     let mut pending = *SigSet::empty().as_ref();
     // SAFETY: the set is initialised, and stays so.
     unsafe {
         libc::sigpending(&mut pending);
-        SigSet::from_sigset_t_unchecked(pending)
+        Set::ALL.within(&SigSet::from_sigset_t_unchecked(pending))
     }
 }
 
 fn is_pending_for_process(signal: Signal) -> bool {
     mask_of_process("ShdPnd:").is_some_and(|pending| pending.contains(signal))
+}
+
+pub(super) fn pending_for_main_thread() -> Option<Set> {
+    mask_of_process("SigPnd:")
 }
 
 pub(super) fn main_threads_mask() -> Option<Set> {

@@ -31,6 +31,10 @@ impl Signal {
         [libc::SIGCHLD, libc::SIGCONT, libc::SIGURG, libc::SIGWINCH].contains(&self.number())
     }
 
+    pub(super) fn is_real_time(self) -> bool {
+        self.0 >= 32
+    }
+
     pub(super) fn stops_by_default(self) -> bool {
         [libc::SIGTSTP, libc::SIGTTIN, libc::SIGTTOU].contains(&self.number())
     }
@@ -48,6 +52,10 @@ pub(crate) struct Set(pub(super) u64);
 
 impl Set {
     pub(super) const ALL: Self = Self(u64::MAX);
+
+    pub(super) fn and(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
 
     pub(super) fn without(self, other: Self) -> Self {
         Self(self.0 & !other.0)

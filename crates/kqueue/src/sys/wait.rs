@@ -70,7 +70,8 @@ impl Reports {
         self.iter().map(entry)
     }
 
-    /// Empties the list so that [`salvage`](Self::salvage) can tell what the next wait writes there.
+    /// Empties the list so that [`salvage`](Self::salvage) can tell what the next wait writes
+    /// there.
     pub(crate) fn prepare_salvage(&mut self) {
         self.list[..self.limit].fill(MaybeUninit::zeroed());
         (self.len, self.is_zeroed) = (0, true);

@@ -46,8 +46,8 @@ impl<T> Knote<T> {
 /// How a knote depends on epoll's reports. The engine uses it to decide how many to fetch.
 #[derive(Clone, Copy)]
 pub(crate) enum Trigger {
-    /// A level-triggered descriptor. If its report is from an earlier turn, the descriptor has to be
-    /// polled again, which costs a system call.
+    /// A level-triggered descriptor. If its report is from an earlier turn, the descriptor has to
+    /// be polled again, which costs a system call.
     Level,
     /// An edge-triggered descriptor. A report that is still in epoll when the knote is delivered
     /// would make a second event for the same change.

@@ -178,7 +178,8 @@ impl Files {
         Ok(slot)
     }
 
-    /// Changes what a vnode knote asks for. What has already happened is kept if it is still wanted.
+    /// Changes what a vnode knote asks for. What has already happened is kept if it is still
+    /// wanted.
     fn set_notes<T>(&mut self, table: &mut Table<T>, slot: u32, notes: VnodeNotes) -> Result<()> {
         if !VnodeNotes::all().contains(notes) {
             return Err(Errno::EINVAL);

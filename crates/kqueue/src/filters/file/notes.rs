@@ -208,7 +208,8 @@ impl Snapshot {
             let is_explained = written || relinked || notes.contains(Notes::RENAME);
             notes |= when(no_read_left_it || changed && !is_explained, Notes::ATTRIB);
         }
-        // A write may hide behind a time that was set, so the knote has to get one note or the other.
+        // A write may hide behind a time that was set, so the knote has to get one note or the
+        // other.
         let only_time_was_set = modification_time_was_set(old, new)
             && changed
             && !resized

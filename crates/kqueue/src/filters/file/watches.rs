@@ -61,7 +61,8 @@ impl Watches {
         Ok(())
     }
 
-    /// Has `slot` told of the events in `mask` on the file `fd`, or on what `suffix` leads to from it.
+    /// Has `slot` told of the events in `mask` on the file `fd`, or on what `suffix` leads to from
+    /// it.
     pub(super) fn add(
         &mut self,
         instance: Instance,

@@ -123,7 +123,8 @@ impl ClockTimers {
 }
 
 impl Timers {
-    /// Opens the monotonic clock at once, since programs reach for a timer when descriptors run out.
+    /// Opens the monotonic clock at once, since programs reach for a timer when descriptors run
+    /// out.
     pub(super) fn new<T>(table: &mut Table<T>) -> Result<Self> {
         let mut timers = Self::default();
         timers.open_clock(table, Clock::Monotonic)?;
