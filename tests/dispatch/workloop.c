@@ -1,5 +1,6 @@
 /* Workloops. */
 #include "support.h"
+#include <sys/qos.h>
 
 static dispatch_queue_t child_of(dispatch_queue_t target, qos_class_t class) {
     dispatch_queue_attr_t attr = dispatch_queue_attr_make_with_qos_class(NULL, class, 0);
@@ -88,6 +89,20 @@ static void a_floor_raises_lower_items_to_one_class(void) {
     WAIT_FOR_TRACE("abc");
 }
 
+static void store_class(void *class) { *(atomic_int *)class = (int)qos_class_self(); }
+
+static qos_class_t class_on_a_workloop(qos_class_t class) {
+    atomic_int seen = 0;
+    dispatch_async_f(child_of(dispatch_workloop_create(NULL), class), &seen, store_class);
+    WAIT_UNTIL(seen);
+    return (qos_class_t)seen;
+}
+
+static void an_item_raises_the_workloops_class_and_never_lowers_it(void) {
+    CHECK_EQ(class_on_a_workloop(QOS_CLASS_USER_INITIATED), QOS_CLASS_USER_INITIATED);
+    CHECK_EQ(class_on_a_workloop(QOS_CLASS_BACKGROUND), QOS_CLASS_DEFAULT);
+}
+
 static void a_released_workloop_runs_its_items_and_ends(void) {
     static atomic_int ran, ended;
     dispatch_workloop_t loop = dispatch_workloop_create(NULL);
@@ -105,4 +120,5 @@ TEST_MAIN(
     CASE(a_waiter_does_not_overtake_an_earlier_item),
     CASE(a_source_is_ranked_by_its_class),
     CASE(a_floor_raises_lower_items_to_one_class),
+    CASE(an_item_raises_the_workloops_class_and_never_lowers_it),
     CASE(a_released_workloop_runs_its_items_and_ends))

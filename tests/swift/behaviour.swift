@@ -102,7 +102,7 @@ let cases: Cases = [
                     while !isDone.load(ordering: .relaxed) { await Task.yield() }
                 }
             }
-            group.addTask(priority: .background) {
+            group.addTask(priority: .low) {
                 try? await Task.sleep(for: .milliseconds(10))
                 isDone.store(true, ordering: .relaxed)
             }

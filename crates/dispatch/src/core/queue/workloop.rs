@@ -69,11 +69,13 @@ impl Queue {
         workloop.submit_to_list(Access::Exclusive, workloop.turn(rank));
     }
 
-    /// Makes the next drain wait for a worker at the class of the item that it will start with.
+    /// Raises the next drain to the class of the item that it will start with. It is never lowered
+    /// for an item, since an urgent one may come while the drain waits or runs.
     fn follow_most_urgent(&self, ranking: &Ranking) {
         if let Some(((Reverse(qos), _), _)) = ranking.items.first_key_value() {
             let overcommit = self.0.priority().overcommits();
-            self.0.set_priority(Priority::new(*qos, overcommit));
+            let qos = self.qos().unwrap_or_default().max(*qos);
+            self.0.set_priority(Priority::new(qos, overcommit));
         }
     }
 
