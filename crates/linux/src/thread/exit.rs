@@ -80,7 +80,7 @@ impl<T> Spare<T> {
     /// Keeps `value`, provided that `at_exit`, which calls [`Self::clear`], can be armed.
     #[inline]
     pub fn keep(&self, value: T, at_exit: &'static AtExit) {
-        if self.is_armed.get() || at_exit.arm() {
+        if cfg!(loom) || self.is_armed.get() || at_exit.arm() {
             self.is_armed.set(true);
             self.value.set(Some(value));
         }
@@ -90,5 +90,13 @@ impl<T> Spare<T> {
     pub fn clear(&self) {
         self.is_armed.set(false);
         self.value.take();
+    }
+}
+
+/// The threads of a model have no keys, and loom drops their values.
+#[cfg(loom)]
+impl<T> Drop for Spare<T> {
+    fn drop(&mut self) {
+        self.clear();
     }
 }

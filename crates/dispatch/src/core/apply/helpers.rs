@@ -3,7 +3,6 @@
 //! Short loops are over before help could arrive. So that they do not pay for it, a helper joins
 //! only a loop that it has watched for a moment, and one that is still posted serves the next loop.
 
-use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -11,6 +10,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use trainshed_linux::clock::Deadline;
 use trainshed_linux::futex::Futex;
 use trainshed_linux::sync::atomic::AtomicPtr;
+use trainshed_linux::thread::{AtExit, Spare};
 use trainshed_linux::{fork, membarrier, spin};
 use trainshed_workqueue::{blocking, runtime};
 
@@ -41,7 +41,7 @@ pub(super) struct Helpers {
 }
 
 trainshed_linux::sync::thread_local! {
-    static SPARE: Cell<Option<Arc<Helpers>>> = const { Cell::new(None) };
+    static SPARE: Spare<Arc<Helpers>> = const { Spare::empty() };
 }
 
 impl Helpers {
@@ -66,7 +66,7 @@ impl Helpers {
     }
 
     fn reuse_or_make(queue: &Queue, threads: usize) -> Arc<Self> {
-        let spare = SPARE.try_with(Cell::take).ok().flatten();
+        let spare = SPARE.with(Spare::take);
         let fits = |helpers: &Arc<Self>| {
             helpers.queue == *queue
                 && helpers.claims.threads() == threads
@@ -87,7 +87,8 @@ impl Helpers {
     /// Saves this for the thread's next loop, unless that would keep a private queue alive.
     fn keep(self: Arc<Self>) {
         if self.queue.0.flavor == Flavor::Global {
-            let _ = SPARE.try_with(|spare| spare.set(Some(self)));
+            static FORGET: AtExit = AtExit::new(|| SPARE.with(Spare::clear));
+            SPARE.with(|spare| spare.keep(self, &FORGET));
         }
     }
 
