@@ -51,7 +51,7 @@ static void set_policy(int policy) {
 static void change_what_can_be_undone(void) {
     set_policy(SCHED_BATCH);
     CHECK_SYS(syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, IOPRIO_IDLE));
-    CHECK_SYS(prctl(PR_SET_TIMERSLACK, 900000000));
+    CHECK_SYS(prctl(PR_SET_TIMERSLACK, 2000000));
     CHECK_EQ(fesetround(FE_TOWARDZERO), 0);
     use_one_cpu();
 }
@@ -80,15 +80,65 @@ static void not_from_later_changes_to_the_main_thread(void) {
     change_and_submit(NULL);
 }
 
+static void lower_and_submit(void *ran) {
+    CHECK_SYS(setpriority(PRIO_PROCESS, (id_t)gettid(), expected.nice + 1));
+    dispatch_async_f(global(), ran, count);
+    dispatch_after_f(in_ms(1), global(), ran, count);
+    WAIT_FOR(*(atomic_int *)ran, 2);
+}
+
+static void drop_privileges(void) {
+    CHECK_SYS(setrlimit(RLIMIT_NICE, &((struct rlimit){ 0, 0 })));
+    if (getuid() == 0 && setuid(65534) != 0) skip_case("root cannot be given up");
+}
+
+/* A thread without privilege cannot take its nice value back, and nor can those that it starts. */
+static void let_a_nice_thread_be_first(void) {
+    static atomic_int ran;
+    struct thread thread;
+    drop_privileges();
+    expected = own_state();
+    start_thread(&thread, lower_and_submit, &ran);
+    join_thread(&thread);
+    WAIT_UNTIL(others_stay_asleep());
+}
+
+static void a_nice_first_submitter_lowers_no_later_item(void) {
+    let_a_nice_thread_be_first();
+    check_new_workers(NULL);
+    WAIT_UNTIL(count_threads(thread_stat_has, "(trainshed-load)") == 1);
+}
+
+static void nor_a_later_timer(void) {
+    let_a_nice_thread_be_first();
+    dispatch_after_f(in_ms(1), global(), NULL, check_state_and_block);
+    WAIT_FOR(gate.arrived, 1);
+}
+
+static void lower_self_and_check(UNUSED void *context) {
+    CHECK_SYS(setpriority(PRIO_PROCESS, (id_t)gettid(), expected.nice + 1));
+    check_new_workers(NULL);
+}
+
+static void a_nice_later_submitter_lowers_nothing(void) {
+    struct thread thread;
+    drop_privileges();
+    expected = own_state();
+    check_new_workers(NULL);
+    WAIT_UNTIL(count_threads(thread_stat_has, "(trainshed-load)") == 1);
+    start_thread(&thread, lower_self_and_check, NULL);
+    join_thread(&thread);
+}
+
 static void what_the_main_thread_sets_first_holds_for_the_process(void) {
-    CHECK_SYS(setpriority(PRIO_PROCESS, 0, 19));
+    CHECK_SYS(setpriority(PRIO_PROCESS, 0, own_state().nice + 1));
     change_what_can_be_undone();
     expected = own_state();
     check_new_workers(NULL);
 }
 
 static bool renice(int id, UNUSED const char *text) {
-    return setpriority(PRIO_PROCESS, (id_t)id, 19) == 0;
+    return setpriority(PRIO_PROCESS, (id_t)id, expected.nice + 1) == 0;
 }
 
 static void a_change_to_every_thread_is_not_undone(void) {
@@ -154,6 +204,9 @@ TEST_MAIN(
     CASE(not_from_the_first_submitter),
     CASE(not_from_an_item),
     CASE(not_from_later_changes_to_the_main_thread),
+    CASE(a_nice_first_submitter_lowers_no_later_item),
+    CASE(nor_a_later_timer),
+    CASE(a_nice_later_submitter_lowers_nothing),
     CASE(what_the_main_thread_sets_first_holds_for_the_process),
     CASE(a_change_to_every_thread_is_not_undone),
     CASE(pinning_the_main_thread_moves_no_worker),

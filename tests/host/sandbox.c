@@ -7,9 +7,10 @@ static const unsigned changes[] = {
     SYS_sched_setaffinity, SYS_sched_setscheduler, SYS_sched_setparam,
     SYS_sched_setattr,     SYS_setpriority,        SYS_ioprio_set,
 };
+/* prctl is last, because it takes that to add a filter. */
 static const unsigned questions[] = {
     SYS_sched_getscheduler, SYS_sched_getparam, SYS_getpriority, SYS_ioprio_get,
-    SYS_sched_yield,        SYS_prctl,
+    SYS_sched_yield,        SYS_membarrier,     SYS_getrusage,   SYS_prctl,
 };
 
 static void work_at(intptr_t priority) {
@@ -55,6 +56,7 @@ static void nor_in_a_service_that_is_nice_and_pinned(void) {
     CHECK_SYS(setpriority(PRIO_PROCESS, 0, 19));
     use_one_cpu();
     ordinary_work_changes_no_scheduling();
+    work_at(DISPATCH_QUEUE_PRIORITY_BACKGROUND);
 }
 
 static bool refuses_questions;

@@ -8,8 +8,10 @@ const NICEST: libc::c_int = 19;
 /// Gives the calling thread the lowest priority, which without privileges it cannot leave again.
 /// If a sandbox refuses that, the thread carries on as it is.
 pub fn lower_for_good() {
-    if !cfg!(loom) {
-        // SAFETY: the call takes no pointer. On Linux, the id 0 means the calling thread alone.
-        unsafe { libc::setpriority(libc::PRIO_PROCESS, 0, NICEST) };
+    // SAFETY: the calls take no pointer. On Linux, the id 0 means the calling thread alone.
+    unsafe {
+        if !cfg!(loom) && libc::getpriority(libc::PRIO_PROCESS, 0) != NICEST {
+            libc::setpriority(libc::PRIO_PROCESS, 0, NICEST);
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! What /proc says about threads and the machine. Each reader gives `None` if it cannot tell.
+//! What /proc says about the process and its threads. Each reader gives `None` if it cannot tell.
 
 use std::fs::File;
 use std::io::{Read, Write};
@@ -13,11 +13,6 @@ pub fn thread_sleeps(tid: i32) -> Option<bool> {
     let unused = rest.len();
     let path = str::from_utf8(&path[..path.len() - unused]).ok()?;
     parse_thread_sleeps(read_start(path, &mut [0; 128])?)
-}
-
-/// How many threads on the whole machine want a CPU at this moment.
-pub fn runnable_threads() -> Option<usize> {
-    parse_runnable_threads(read_start("/proc/loadavg", &mut [0; 128])?)
 }
 
 /// Whether the main thread has ended while the process goes on.
@@ -73,11 +68,6 @@ fn parse_state(stat: &[u8]) -> Option<u8> {
     }
 }
 
-fn parse_runnable_threads(loadavg: &[u8]) -> Option<usize> {
-    let field = str::from_utf8(loadavg).ok()?.split(' ').nth(3)?;
-    field.split_once('/')?.0.parse().ok()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -97,17 +87,11 @@ mod tests {
             assert_eq!(parse_thread_sleeps(stat.as_bytes()), Some(sleeps), "{head}");
         }
         assert_eq!(parse_thread_sleeps(b"4102 (cut"), None);
-        assert_eq!(
-            parse_runnable_threads(b"0.52 1.10 0.61 3/142 5120\n"),
-            Some(3)
-        );
-        assert_eq!(parse_runnable_threads(b"0.52 1.10 0.61\n"), None);
     }
 
     #[test]
     fn the_reader_is_itself_running() {
         assert_eq!(thread_sleeps(crate::thread::id()), Some(false));
-        assert!(runnable_threads().unwrap() >= 1);
         assert_eq!(thread_sleeps(i32::MAX), None);
     }
 
@@ -119,12 +103,6 @@ mod tests {
             let state: &[u8] = if sleeps { b") S 1 2" } else { b") R 1 2" };
             let stat = [b"77 (", &name[..], state].concat();
             prop_assert_eq!(parse_thread_sleeps(&stat), Some(sleeps));
-        }
-
-        #[test]
-        fn any_count_is_read_back(runnable: usize, total: u32, load in 0.0..9999.0) {
-            let text = format!("{load:.2} {load:.2} {load:.2} {runnable}/{total} 1\n");
-            prop_assert_eq!(parse_runnable_threads(text.as_bytes()), Some(runnable));
         }
     }
 }

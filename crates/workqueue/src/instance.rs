@@ -73,6 +73,7 @@ pub fn resubmit(priority: Priority, job: Job) {
 #[inline(never)]
 fn inject(lane: Lane, job: Job) {
     let pool = pool();
+    pool.renew_if_lowered();
     let was_stranded = pool.threads.is_stranded();
     pool.inject(lane, job);
     if was_stranded {
@@ -125,6 +126,15 @@ pub fn set_event_source(source: &'static dyn EventSource) {
     let pool = pool();
     if pool.poller.install(source) {
         pool.announce(Needs::POLLER);
+    }
+}
+
+/// Says that the caller is setting up work for later. If the pool's threads have inherited a lowered
+/// priority and the caller has not, it replaces them, as a submission would.
+#[inline]
+pub fn renew_if_lowered() {
+    if let Some(pool) = existing() {
+        pool.renew_if_lowered();
     }
 }
 

@@ -57,7 +57,7 @@ pub mod runtime {
     pub use crate::diagnostics::trace::{Span, is_known_unobserved, is_observed, observed};
     pub use crate::instance::{
         announce_held, checkpoint, current_priority, has_waiting_jobs, lease, pause_sizing,
-        resubmit, set_activity, set_event_source, submit,
+        renew_if_lowered, resubmit, set_activity, set_event_source, submit,
     };
     #[cfg(loom)]
     pub use crate::job::start_new_page;

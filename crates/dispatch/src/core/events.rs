@@ -40,6 +40,7 @@ struct Reactor {
 /// The kqueue, which is made and handed to the pool on first use.
 pub(crate) fn kqueue() -> io::Result<&'static Kqueue<Token>> {
     static REACTOR: PerProcess<Reactor> = PerProcess::new();
+    runtime::renew_if_lowered();
     if let Some(reactor) = REACTOR.get() {
         return Ok(&reactor.kqueue);
     }

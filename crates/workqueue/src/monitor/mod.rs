@@ -73,6 +73,9 @@ impl Monitor {
         let mut monitor = Self::new(pool);
         loop {
             pool.alarm.acknowledge();
+            if pool.threads.renewal.must_retire() {
+                return;
+            }
             monitor.start_requested_workers();
             monitor.keep_house();
             if !monitor.await_work() {

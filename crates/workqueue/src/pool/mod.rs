@@ -7,6 +7,7 @@ mod injector;
 mod permits;
 mod poller;
 mod remote;
+mod renewal;
 mod state;
 mod threads;
 mod wake;

@@ -9,6 +9,7 @@ use trainshed_linux::sync::Mutex;
 use trainshed_linux::{report, thread};
 
 use super::Pool;
+use super::renewal::Renewal;
 use crate::admission::Census;
 use crate::priority::Tier;
 
@@ -29,7 +30,10 @@ pub(crate) struct Threads {
     workers: [AtomicUsize; 2],
     /// For each tier, whether the monitor has been asked to supply the searcher.
     requests: [AtomicBool; 2],
+    pub(crate) renewal: Renewal,
     starting_monitor: Mutex<()>,
+    /// The monitor holds this for its whole life, so that its successor waits for it to retire.
+    monitoring: Mutex<()>,
     has_monitor: AtomicBool,
     monitor_was_refused: AtomicBool,
     /// The last attempt to start a worker failed. Only the monitor tries again.
@@ -108,21 +112,55 @@ impl Pool {
             return true;
         }
         let _starting = threads.starting_monitor.lock();
-        let body = move || {
-            IS_MONITOR.set(true);
-            threads.has_monitor.store(true, Release);
-            (self.bodies.monitor)(self);
-        };
-        // A new thread takes its thread-local storage out of its stack, so that cannot be small.
-        let spawn = || thread::spawn(c"trainshed-load", self.config.stack_size, body);
-        let exists = threads.has_monitor() || spawn().is_ok();
-        if exists {
-            threads.has_monitor.store(true, Release);
-        } else {
+        if threads.has_monitor() {
+            return true;
+        }
+        if thread::is_lowered() {
+            threads.renewal.want();
+        }
+        let exists = self.spawn_monitor(threads.renewal.epoch());
+        if !exists {
             threads.monitor_was_refused.store(true, Relaxed);
             self.alarm.reset();
         }
         exists
+    }
+
+    fn spawn_monitor(&'static self, epoch: u32) -> bool {
+        let threads = &self.threads;
+        let body = move || {
+            IS_MONITOR.set(true);
+            threads.renewal.begin_monitor(epoch);
+            threads.has_monitor.store(true, Release);
+            let _monitoring = threads.monitoring.lock();
+            (self.bodies.monitor)(self);
+        };
+        // A new thread takes its thread-local storage out of its stack, so that cannot be small.
+        let exists = thread::spawn(c"trainshed-load", self.config.stack_size, body).is_ok();
+        if exists {
+            threads.has_monitor.store(true, Release);
+        }
+        exists
+    }
+
+    /// [Renews](super::renewal) the pool, if it has lowered threads and the caller can do better.
+    #[inline]
+    pub(crate) fn renew_if_lowered(&'static self) {
+        if self.threads.renewal.is_wanted() {
+            self.renew();
+        }
+    }
+
+    #[cold]
+    fn renew(&'static self) {
+        let threads = &self.threads;
+        if threads.renewal.is_caller_fit() {
+            let _starting = threads.starting_monitor.lock();
+            threads.renewal.advance(|epoch| self.spawn_monitor(epoch));
+            if threads.has_monitor() {
+                self.alarm.ring();
+            }
+        }
     }
 
     /// Says whether a new worker of `tier` is on its way.
@@ -137,11 +175,17 @@ impl Pool {
         if cfg!(loom) || was_refused || threads.workers(tier) >= most {
             return false;
         }
+        // The epoch is read first, so that a thread which is about to retire has no heir in the next.
+        let epoch = threads.renewal.epoch();
         // A thread inherits a lowered priority for good, so such a caller is no fit parent.
-        if threads.has_monitor() && !IS_MONITOR.get() && thread::is_lowered() {
-            threads.requests[tier as usize].store(true, Relaxed);
-            self.rouse_monitor();
-            return true;
+        if thread::is_lowered() {
+            let is_monitor = IS_MONITOR.get() && !threads.renewal.must_retire();
+            if threads.has_monitor() && !is_monitor {
+                threads.requests[tier as usize].store(true, Relaxed);
+                self.rouse_monitor();
+                return true;
+            }
+            threads.renewal.want();
         }
         // Background workers are such callers, and must not be the ones to start the monitor.
         if tier == Tier::Background {
@@ -149,7 +193,7 @@ impl Pool {
         }
         // Only the thread that has counted the first searcher gets here, so the count cannot race.
         threads.workers[tier as usize].fetch_add(1, Acquire);
-        let has_started = self.spawn_worker(tier).is_ok();
+        let has_started = self.spawn_worker(tier, epoch).is_ok();
         if !has_started {
             threads.count_exit(tier);
             threads.worker_was_refused.store(true, Relaxed);
@@ -158,9 +202,14 @@ impl Pool {
     }
 
     /// If the pool has no thread to try again later, the first caller does so for a while.
-    fn spawn_worker(&'static self, tier: Tier) -> io::Result<()> {
+    fn spawn_worker(&'static self, tier: Tier, epoch: u32) -> io::Result<()> {
         let threads = &self.threads;
-        let body = move || (self.bodies.worker)(self, tier);
+        let body = move || {
+            if tier == Tier::Normal {
+                threads.renewal.begin_worker(epoch);
+            }
+            (self.bodies.worker)(self, tier);
+        };
         let mut pause = Duration::from_millis(1);
         while let Err(error) = thread::spawn(c"trainshed-pool", self.config.stack_size, body) {
             if threads.all_workers() > 1 || self.start_monitor() || threads.is_stranded() {

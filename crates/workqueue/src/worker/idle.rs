@@ -19,11 +19,16 @@ use crate::priority::Tier;
 use crate::tuning::{IDLE_LIFETIME, KEEP_GRACE, QUICK_POLL, WATCH_PERIOD};
 
 impl Worker {
-    /// Waits for a job and its permit. `None` means that the thread has been idle for long enough.
+    /// Waits for a job and its permit. `None` means that the thread is to end.
     #[inline(never)]
     pub(super) fn await_job(&self, mut was_busy: bool) -> Option<Job> {
         let pool = self.pool;
         loop {
+            if pool.threads.renewal.must_retire() {
+                pool.change(self.remote, Transition::Park);
+                pool.idle(self.tier).stop_searching();
+                return None;
+            }
             let needs = self.own_needs();
             if let Some(job) = self.search(needs) {
                 pool.idle(self.tier).stop_searching();

@@ -78,7 +78,7 @@ impl Worker {
             self.dive.end();
         }
         pool.change(self.remote, Transition::EndJob);
-        if self.is_wanted_elsewhere() {
+        if self.is_wanted_elsewhere() || pool.threads.renewal.must_retire() {
             return Outlook::StepBack;
         }
         if self.remote.state.load().phase() == Phase::Napping {
