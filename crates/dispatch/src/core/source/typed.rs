@@ -385,7 +385,7 @@ impl Source<Process> {
 }
 
 impl Source<MemoryPressure> {
-    /// Calls `handler` when the machine's memory pressure changes to one of `levels`.
+    /// Calls `handler` when the memory pressure in the process's cgroup changes to one of `levels`.
     ///
     /// # Errors
     ///
