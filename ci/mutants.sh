@@ -36,7 +36,7 @@ mutant a_job_that_is_kept_while_the_last_is_exposed_is_not_lost 'fence(SeqCst);'
 
 file=workqueue/src/worker/idle.rs
 mutant a_searcher_that_finds_a_job_wakes_the_next $'pool.pass_on();\n                return Some(job);' 'return Some(job);'
-mutant a_kept_job_is_stolen_from_a_busy_worker 'found | keeper.expose(progress, now)' 'found'
+mutant a_kept_job_is_stolen_from_a_busy_worker 'found | keeper.expose(progress, now)' 'found | Needs::NONE'
 
 file=workqueue/src/worker/wait.rs
 mutant a_worker_that_waits_is_replaced 'self.pool.pass_on();' ''
@@ -135,8 +135,9 @@ mutant a_helper_that_is_still_posted_sees_the_next_loop_whole 'Self::POSTED, Rel
 
 file=dispatch/src/core/apply/claim.rs
 mutant each_index_runs_once_although_a_thief_comes 'membarrier::light();' ''
-mutant each_index_runs_once_although_a_thief_comes 'match membarrier::heavy()' 'match true'
-mutant each_index_runs_once_although_a_thief_comes 'index < self.settled_end()' 'false'
+mutant each_index_runs_once_although_a_thief_comes ' && membarrier::heavy()' ''
+mutant each_index_runs_once_although_a_thief_comes 'has_stopped.store(true, Release)' 'has_stopped.store(true, Relaxed)'
+mutant each_index_runs_once_although_a_thief_comes 'index < own.wait_for_thief()' 'false'
 
 file=dispatch/src/core/source/delivery.rs
 mutant the_cancel_handler_runs_once_and_last '!state.scheduled && ' ''

@@ -85,3 +85,15 @@ pub fn pause(nanos: u64) {
         spin_loop();
     }
 }
+
+/// Looks at `ready` for up to `nanos` without giving up the CPU, and says whether it came true.
+pub fn until(nanos: u64, mut ready: impl FnMut() -> bool) -> bool {
+    /// Each look may take a cache line from a thread that is busy.
+    const INTERVAL: u64 = 500;
+    let looks = if cfg!(loom) { 0 } else { nanos / INTERVAL };
+    ready()
+        || (0..looks).any(|_| {
+            pause(INTERVAL);
+            ready()
+        })
+}

@@ -94,6 +94,12 @@ pub fn checkpoint() -> bool {
     Worker::with_current(|worker| worker.is_some_and(Worker::checkpoint))
 }
 
+/// Whether this thread is a worker whose recent jobs took only microseconds.
+#[inline]
+pub fn is_brisk() -> bool {
+    Worker::with_current(|worker| worker.is_some_and(Worker::is_brisk))
+}
+
 /// Lets a job that is about to end leave something with its thread for the next job, in case that
 /// has the same [owner](Job::owned). Returns false if the thread is not a worker.
 ///

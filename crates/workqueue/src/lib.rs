@@ -56,8 +56,8 @@ pub mod runtime {
     pub use crate::diagnostics::status::{idle_threads, status, threads};
     pub use crate::diagnostics::trace::{Span, is_known_unobserved, is_observed, observed};
     pub use crate::instance::{
-        announce_held, checkpoint, current_priority, has_waiting_jobs, lease, pause_sizing,
-        renew_if_lowered, resubmit, set_activity, set_event_source, submit,
+        announce_held, checkpoint, current_priority, has_waiting_jobs, is_brisk, lease,
+        pause_sizing, renew_if_lowered, resubmit, set_activity, set_event_source, submit,
     };
     #[cfg(loom)]
     pub use crate::job::start_new_page;

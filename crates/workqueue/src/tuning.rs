@@ -27,9 +27,9 @@ pub(crate) const STINT: u64 = 5 * MILLISECOND;
 pub(crate) const MANY_WAITERS: usize = 8;
 
 /// How long the watcher sleeps between looks. The kernel's timer slack adds up to 50 µs.
-pub(crate) const WATCH_PERIOD: u64 = 20 * MICROSECOND;
+pub(crate) const WATCH_PERIOD: u64 = 30 * MICROSECOND;
 /// A kept job that is still there after this long is not about to be taken back.
-pub(crate) const KEEP_GRACE: u64 = 3 * MICROSECOND;
+pub(crate) const KEEP_GRACE: u64 = 10 * MICROSECOND;
 /// A poll that returns this soon suggests that events are frequent.
 pub(crate) const QUICK_POLL: u64 = 200 * MICROSECOND;
 

@@ -42,29 +42,39 @@ enum Action {
     Drop,
     /// Return the owner.
     Owner,
+    /// If the job can be diverted, do as for `Run` and return 1.
+    Divert,
 }
 
-/// Where a job's owner is stored. For most jobs that is nowhere.
-trait Owner: Copy + Send + 'static {
-    fn address(self) -> usize;
+/// What a job stores beside its closure. For most jobs that is nothing.
+trait Kind: Copy + Send + 'static {
+    const CAN_DIVERT: bool = false;
+
+    fn owner(self) -> usize;
 }
 
-impl Owner for () {
-    fn address(self) -> usize {
+impl Kind for () {
+    fn owner(self) -> usize {
         0
     }
 }
 
-impl Owner for usize {
-    fn address(self) -> usize {
-        self
+#[derive(Clone, Copy)]
+struct Owned<const CAN_DIVERT: bool>(usize);
+
+impl<const CAN_DIVERT: bool> Kind for Owned<CAN_DIVERT> {
+    const CAN_DIVERT: bool = CAN_DIVERT;
+
+    fn owner(self) -> usize {
+        self.0
     }
 }
 
 #[repr(C)]
-struct Node<O, F> {
+struct Node<K, F> {
     header: Header,
-    owner: O,
+    kind: K,
+    /// Its argument says whether the job is being diverted.
     closure: F,
 }
 
@@ -79,40 +89,55 @@ impl Job {
     /// find it when a thread waits for that queue.
     #[inline]
     pub fn owned<F: FnOnce() + Send + 'static>(owner: usize, closure: F) -> Self {
-        Self::try_with_owner(owner, closure).unwrap_or_else(|| out_of_memory())
+        Self::of_kind(Owned::<false>(owner), |_| closure()).unwrap_or_else(|| out_of_memory())
+    }
+
+    /// The same, for a job that should wait in its own queue and not in an injector, where it would
+    /// hold up other queues. In place of moving it there, a worker calls `closure(true)`.
+    #[inline]
+    pub fn divertible<F: FnOnce(bool) + Send + 'static>(owner: usize, closure: F) -> Self {
+        Self::of_kind(Owned::<true>(owner), closure).unwrap_or_else(|| out_of_memory())
     }
 
     /// Wraps `closure`, if there is memory for it.
     #[inline]
     pub fn try_new<F: FnOnce() + Send + 'static>(closure: F) -> Option<Self> {
-        Self::try_with_owner((), closure)
+        Self::of_kind((), |_| closure())
     }
 
     #[inline]
-    fn try_with_owner<O: Owner, F: FnOnce() + Send>(owner: O, closure: F) -> Option<Self> {
-        if size_of::<(O, F)>() <= INLINE_BYTES && align_of::<F>() <= pages::ALIGN {
-            Self::place(owner, closure)
+    fn of_kind<K: Kind, F: FnOnce(bool) + Send + 'static>(kind: K, closure: F) -> Option<Self> {
+        if size_of::<(K, F)>() <= INLINE_BYTES && align_of::<F>() <= pages::ALIGN {
+            Self::place(kind, closure)
         } else {
-            Self::place(owner, Box::new(closure))
+            Self::place(kind, Box::new(closure))
         }
     }
 
     #[inline]
-    fn place<O: Owner, F: FnOnce()>(owner: O, closure: F) -> Option<Self> {
-        let node = pages::allocate(Node::<O, F>::SIZE)?.cast::<Node<O, F>>();
+    fn place<K: Kind, F: FnOnce(bool)>(kind: K, closure: F) -> Option<Self> {
+        let node = pages::allocate(Node::<K, F>::SIZE)?.cast::<Node<K, F>>();
         let header = Header {
             link: UnsafeCell::new(ptr::null_mut()),
-            act: Node::<O, F>::act,
+            act: Node::<K, F>::act,
         };
         // SAFETY: the memory is ours, and the caller has checked the size and the alignment.
         unsafe {
             node.write(Node {
                 header,
-                owner,
+                kind,
                 closure,
             });
         }
         Some(Self(node.cast()))
+    }
+
+    /// Gives the job back, unless it is [divertible](Self::divertible) and has been diverted.
+    #[inline]
+    pub(crate) fn divert(self) -> Option<Self> {
+        let job = ManuallyDrop::new(self);
+        // SAFETY: the job is used again only if the action has left it alone.
+        (unsafe { job.act(Action::Divert) } == 0).then(|| ManuallyDrop::into_inner(job))
     }
 
     /// Runs the closure. A panic, which the panic hook has reported, goes no further.
@@ -150,16 +175,18 @@ impl Drop for Job {
     }
 }
 
-impl<O: Owner, F: FnOnce()> Node<O, F> {
+impl<K: Kind, F: FnOnce(bool)> Node<K, F> {
     const SIZE: usize = size_of::<Self>().next_multiple_of(pages::ALIGN);
 
     /// # Safety
     /// `header` is that of a live `Self`, which nobody uses after an action that frees it.
     unsafe fn act(header: NonNull<Header>, action: Action) -> usize {
         let node = header.cast::<Self>();
-        if action == Action::Owner {
+        match action {
             // SAFETY: guaranteed by the caller.
-            return unsafe { node.as_ref() }.owner.address();
+            Action::Owner => return unsafe { node.as_ref() }.kind.owner(),
+            Action::Divert if !K::CAN_DIVERT => return 0,
+            Action::Run | Action::Drop | Action::Divert => {}
         }
         // SAFETY: the closure is moved out before its memory is released.
         let closure = unsafe {
@@ -167,10 +194,10 @@ impl<O: Owner, F: FnOnce()> Node<O, F> {
             pages::release(header.cast(), Self::SIZE);
             closure
         };
-        if action == Action::Run {
-            contain(closure);
+        if action != Action::Drop {
+            contain(|| closure(action == Action::Divert));
         }
-        0
+        1
     }
 }
 

@@ -94,11 +94,9 @@ impl Worker {
         }
         for keeper in pool.remotes.iter() {
             let progress = keeper.progress();
-            if keeper.offers().has(Needs::WATCHED) {
-                spin::pause(KEEP_GRACE);
-                if keeper.progress() == progress {
-                    found = found | keeper.expose(progress, now);
-                }
+            let has_moved_on = || keeper.progress() != progress;
+            if keeper.offers().has(Needs::WATCHED) && !spin::until(KEEP_GRACE, has_moved_on) {
+                found = found | keeper.expose(progress, now);
             }
         }
         pool.review_watched();

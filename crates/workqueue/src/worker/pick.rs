@@ -178,6 +178,11 @@ impl Worker {
         true
     }
 
+    #[inline]
+    pub(crate) fn is_brisk(&self) -> bool {
+        self.turn.is_brisk()
+    }
+
     /// See [`runtime::checkpoint`](crate::runtime::checkpoint).
     #[inline]
     pub(crate) fn checkpoint(&self) -> bool {

@@ -157,6 +157,9 @@ impl Worker {
         self.route.set(Route::Deque);
         let mut lanes = Needs::NONE;
         while let Some((priority, job)) = self.pop_child() {
+            // A job that is diverted may submit another, which this loop then meets.
+            let Some(job) = job.divert() else { continue };
+            self.route.set(Route::Deque);
             let lane = Lane::entrance(priority);
             self.pool.injector(lane).push(job);
             lanes = lanes | lane.into();

@@ -1,23 +1,27 @@
 //! The indices that one thread has claimed, and how others steal the ones that it has not started.
 //!
 //! The invariant is that the owner runs an index only if, after saying so, it finds the index below
-//! the claim's end. A thief lowers the end, and then leaves alone whatever the owner has said that
-//! it runs. Each writes one word and reads the other's, so one of them sees the other if both pass
-//! a fence in between. The owner's fence is free, and the thief pays for both: see [`membarrier`].
+//! the claim's limit. A thief drops the limit to zero, and then leaves alone whatever the owner has
+//! said that it runs. Usually the owner stops at its next index and says so.
+//!
+//! If the owner is inside a slow index, the thief cannot wait for that. Each of the two has written
+//! one word and reads the other's, so one sees the other if both pass a fence in between. The
+//! owner's fence is free, and the thief pays for both: see [`membarrier`].
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
-use trainshed_linux::clock::Clock;
 use trainshed_linux::sync::Mutex;
 use trainshed_linux::sync::atomic::{AtomicBool, AtomicUsize};
 use trainshed_linux::{membarrier, spin};
 
 use super::Body;
 
-/// How long a thief waits between looks at the other claims, in nanoseconds.
-const LOOK_INTERVAL: u64 = 500;
+/// A claim that ends within this many nanoseconds is not worth stealing from.
+const WORTH_STEALING: u64 = 2_000;
+/// How long a thief waits for the owner to stop before it interrupts every thread, in nanoseconds.
+const SLOW_INDEX: u64 = 100_000;
 
 /// There are indices to steal, but the process has yet to enable the thief's fence.
 pub(super) struct NeedsFence;
@@ -26,19 +30,22 @@ pub(super) struct NeedsFence;
 pub(super) struct Claim {
     /// The first index that the owner has not started. Only the owner writes it.
     next: AtomicUsize,
-    /// It is written under the lock.
+    /// It is written under the lock, and so is the limit.
     end: AtomicUsize,
+    /// The same as the end, but zero during a theft.
+    limit: AtomicUsize,
+    /// The owner has met the limit, and waits for the lock.
+    has_stopped: AtomicBool,
     /// Held by a thief, and by an owner that has come to the end.
     lock: Mutex<()>,
     has_owner: AtomicBool,
 }
 
 impl Claim {
-    /// A claim that no thief knows of.
-    pub(super) fn of(indices: Range<usize>) -> Self {
+    /// A claim on the indices below `count` that no thief knows of.
+    pub(super) fn of(count: usize) -> Self {
         Self {
-            next: indices.start.into(),
-            end: indices.end.into(),
+            limit: count.into(),
             ..Self::default()
         }
     }
@@ -53,7 +60,7 @@ impl Claim {
             for _ in 0..UNROLLED {
                 self.next.store(index.wrapping_add(1), Relaxed);
                 membarrier::light();
-                if index >= self.end.load(Relaxed) {
+                if index >= self.limit.load(Relaxed) {
                     return index;
                 }
                 body(index);
@@ -66,21 +73,38 @@ impl Claim {
         (self.end.load(Relaxed)).saturating_sub(self.next.load(Relaxed))
     }
 
-    /// Takes the later half of the indices that have not been started.
-    fn steal(&self) -> Option<Range<usize>> {
+    /// The caller holds the lock.
+    fn set_end(&self, end: usize) {
+        self.end.store(end, Relaxed);
+        self.limit.store(end, Relaxed);
+    }
+
+    /// Takes the later half of the indices that have not been started, which may be none.
+    fn steal(&self) -> Result<Range<usize>, NeedsFence> {
         let _lock = self.lock.lock();
         let end = self.end.load(Relaxed);
-        let middle = end - self.unstarted().div_ceil(2);
-        if middle == end {
-            return None;
-        }
-        self.end.store(middle, Relaxed);
-        let start = match membarrier::heavy() {
-            true => self.next.load(Relaxed).clamp(middle, end),
-            false => end,
-        };
-        self.end.store(start, Relaxed);
-        (start < end).then_some(start..end)
+        self.limit.store(0, Relaxed);
+        // Acquire pairs with `wait_for_thief`.
+        let has_stopped = || self.has_stopped.load(Acquire);
+        let is_settled = spin::until(SLOW_INDEX, || has_stopped() || self.unstarted() == 0);
+        let is_known = is_settled || membarrier::is_enabled() && membarrier::heavy();
+        let start = end
+            - if is_known {
+                self.unstarted().div_ceil(2)
+            } else {
+                0
+            };
+        self.set_end(start);
+        is_known.then_some(start..end).ok_or(NeedsFence)
+    }
+
+    /// Returns the end that the thief has left.
+    #[cold]
+    fn wait_for_thief(&self) -> usize {
+        self.has_stopped.store(true, Release);
+        let _lock = self.lock.lock();
+        self.has_stopped.store(false, Relaxed);
+        self.end.load(Relaxed)
     }
 }
 
@@ -125,38 +149,25 @@ impl Member<'_> {
         let lock = own.lock.lock();
         let Some(indices) = claim() else { return 0 };
         own.next.store(indices.start, Relaxed);
-        own.end.store(indices.end, Relaxed);
+        own.set_end(indices.end);
         drop(lock);
         let mut index = body(own, indices.start);
-        // A thief may have lowered the end further than it turns out to need.
-        while index < indices.end && index < self.settled_end() {
+        while index < indices.end && index < own.wait_for_thief() {
             index = body(own, index);
         }
         indices.len()
     }
 
-    #[cold]
-    fn settled_end(&self) -> usize {
-        let _lock = self.own.lock.lock();
-        self.own.end.load(Relaxed)
-    }
-
-    /// Gives the owners `grace` nanoseconds, and then steals and runs whatever they have not started.
-    pub(super) fn steal_all(&self, grace: u64, body: Body<'_>) -> Result<(), NeedsFence> {
-        let mut began = None;
+    /// Steals and runs whatever the other threads have claimed and do not start soon.
+    pub(super) fn steal_all(&self, body: Body<'_>) -> Result<(), NeedsFence> {
         while let Some(victim) = self.fullest() {
-            let now = Clock::Monotonic.now();
-            if !cfg!(loom) && now - *began.get_or_insert(now) < grace {
-                spin::pause(LOOK_INTERVAL);
-            } else if membarrier::is_refused() {
-                break;
-            } else if !membarrier::is_enabled() {
-                return Err(NeedsFence);
-            } else if let Some(stolen) = victim.steal() {
-                self.run(|| Some(stolen), body);
-            } else if cfg!(loom) {
-                // In a model a thread may read old values for ever.
-                break;
+            if spin::until(WORTH_STEALING, || victim.unstarted() == 0) {
+                continue;
+            }
+            match victim.steal() {
+                Ok(stolen) => _ = self.run(|| Some(stolen), body),
+                Err(NeedsFence) if membarrier::is_refused() => break,
+                Err(NeedsFence) => return Err(NeedsFence),
             }
         }
         Ok(())
@@ -171,7 +182,7 @@ impl Member<'_> {
     /// Drops the indices that are left, after a panic.
     pub(super) fn abandon(&self) {
         let _lock = self.own.lock.lock();
-        self.own.end.store(0, Relaxed);
+        self.own.set_end(0);
     }
 }
 
@@ -198,7 +209,7 @@ mod models {
                 move |claim: &Claim, start| claim.run(start, &|index| marks[index].write('x'));
             let owner = claims.join().unwrap();
             let (shared, stolen) = (claims.clone(), body.clone());
-            model::spawn(move || assert!(shared.join().unwrap().steal_all(0, &stolen).is_ok()));
+            model::spawn(move || assert!(shared.join().unwrap().steal_all(&stolen).is_ok()));
             owner.run(|| Some(0..runs.len()), &body);
             model::settle();
             assert_eq!(runs.map(|run| run.peek()), ["x", "x", "x"]);

@@ -92,7 +92,7 @@ fn spread_observed(queue: &Queue, count: usize, around: Around<'_>, body: Body<'
 fn spread(queue: &Queue, count: usize, around: Around<'_>, body: Body<'_>) {
     let threads = parallelism().min(queue.0.width());
     if threads.min(count) <= 1 {
-        return around(&mut || _ = body(&Claim::of(0..count), 0));
+        return around(&mut || _ = body(&Claim::of(count), 0));
     }
     let task = Loop {
         queue,
@@ -136,8 +136,7 @@ impl Loop<'_> {
             if !(is_caller && self.work_alone(own)) {
                 self.work_in_company(own);
             }
-            // Ordinary claims end within this time, and stealing interrupts every thread.
-            outcome = own.steal_all(CLAIM_TIME * self.threads as u64, self.body);
+            outcome = own.steal_all(self.body);
         };
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| (self.around)(&mut run_all))) {
             own.abandon();

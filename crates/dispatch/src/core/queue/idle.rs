@@ -8,6 +8,7 @@ use super::advance::Owner;
 use super::claim::Claim;
 use super::frame::{self, Thread};
 use super::inner::{Flavor, Inner};
+use super::reader::Closure;
 use super::{Access, Queue};
 
 /// A queue that was idle when the thread took it, so its state shows all that has come since.
@@ -69,7 +70,12 @@ impl Queue {
     pub fn spawn_as(&self, access: Access, item: impl FnOnce() + Send + 'static) {
         let inner = &*self.0;
         if !inner.is_plain(access) {
-            return self.spawn_job(access, Job::new(item));
+            let is_concurrent =
+                inner.flavor == Flavor::Private && inner.access(access) == Access::Shared;
+            return match is_concurrent && runtime::is_known_unobserved() {
+                true => self.submit_shared(Closure(item)),
+                false => self.spawn_job(access, Job::new(item)),
+            };
         }
         let Some(claim) = Claim::try_new(self) else {
             return self.submit_to_busy(Job::new(item));

@@ -22,6 +22,38 @@ use crate::object::Object;
 /// A worker gives all its shares back once it has this many.
 const MOST_SHARES: u32 = 16;
 
+/// An item, which is made into a job of its own only if it has to wait in a list.
+pub(super) trait Item: Send + 'static {
+    /// A panic goes no further.
+    fn run(self);
+
+    fn into_job(self) -> Job;
+}
+
+impl Item for Job {
+    #[inline]
+    fn run(self) {
+        Job::run(self);
+    }
+
+    fn into_job(self) -> Job {
+        self
+    }
+}
+
+pub(super) struct Closure<F>(pub(super) F);
+
+impl<F: FnOnce() + Send + 'static> Item for Closure<F> {
+    #[inline]
+    fn run(self) {
+        runtime::contain(self.0);
+    }
+
+    fn into_job(self) -> Job {
+        Job::new(self.0)
+    }
+}
+
 /// What items of one queue have left with this worker.
 struct Leftovers {
     /// An alias, which is valid while there are shares.
@@ -45,6 +77,9 @@ trainshed_linux::sync::thread_local! {
 impl Leftovers {
     #[inline]
     fn add(&self, share: Queue, has_slot: bool) {
+        if self.shares.get() == MOST_SHARES {
+            Self::release();
+        }
         self.address.set(share.address());
         self.queue.set(Some(ManuallyDrop::new(share)));
         self.shares.set(self.shares.get() + 1);
@@ -77,75 +112,88 @@ impl Leftovers {
 }
 
 impl Queue {
-    /// Starts a concurrent item, if nothing is waiting ahead of it.
+    /// A share for a new concurrent item, if nothing is waiting ahead of it.
     #[inline]
-    pub(super) fn try_start_shared(&self, job: Job) -> Result<(), Job> {
+    pub(super) fn try_share(&self) -> Option<Self> {
         let is_calm = !self.0.header.is_inherited() && self.0.is_calm();
         let leftover = is_calm.then(|| LEFTOVERS.with(|leftovers| leftovers.take_share(self)));
-        let share = leftover.flatten();
-        let Some(share) = share.or_else(|| self.try_enter(Access::Shared).then(|| self.clone()))
-        else {
-            return Err(job);
-        };
+        (leftover.flatten()).or_else(|| self.try_enter(Access::Shared).then(|| self.clone()))
+    }
+
+    /// Starts a new item, whose share this is.
+    #[inline]
+    pub(super) fn start_new(self, item: impl Item) {
         // An item's children stay with its worker, and ask for a slot only when they are to run.
-        match self.0.is_narrow() && self.is_shared_by_caller() {
-            true => share.send(job, false),
-            false => share.start_shared(job),
+        if !(self.0.is_narrow() && self.is_on_pool() && self.is_shared_by_caller()) {
+            return self.start_shared(item);
         }
-        Ok(())
+        let (owner, priority) = (self.address(), self.0.priority());
+        let job = Job::divertible(owner, move |is_diverted| match is_diverted {
+            true => self.start_shared(item.into_job()),
+            false => self.run_shared(item, false),
+        });
+        runtime::submit(priority, job);
     }
 
     /// Starts a concurrent item, whose share this is.
-    pub(super) fn start_shared(self, job: Job) {
+    pub(super) fn start_shared(self, item: impl Item) {
         if !self.0.is_narrow() {
-            self.send(job, false);
-        } else if let Some(job) = self.take_slot_or_wait(job) {
-            self.send(job, true);
+            self.send::<false>(item);
+        } else if let Some(item) = self.take_slot_or_wait(item) {
+            self.send::<true>(item);
         }
     }
 
-    fn take_slot_or_wait(&self, job: Job) -> Option<Job> {
-        (self.extras().slots()).take_or_wait(self.0.width(), job, Waiter::Item)
+    fn take_slot_or_wait<I: Item>(&self, item: I) -> Option<I> {
+        let waiter = |item: I| Waiter::Item(item.into_job());
+        (self.extras().slots()).take_or_wait(self.0.width(), item, waiter)
+    }
+
+    /// Whether the queue, which the caller shares, has no private target.
+    #[inline]
+    fn is_on_pool(&self) -> bool {
+        // SAFETY: the callers in this file have a share.
+        unsafe { self.0.target() }.is_none()
     }
 
     /// Sends the item whose share this is to the target.
-    #[inline(never)]
-    fn send(self, job: Job, has_slot: bool) {
+    #[inline]
+    fn send<const HAS_SLOT: bool>(self, item: impl Item) {
         // SAFETY: the item shares the queue.
         let (target, priority) = (unsafe { self.0.target() }.cloned(), self.0.priority());
         let target = target.map(|target| (target, self.qos()));
-        let job = match has_slot {
-            true => Job::owned(self.address(), move || self.run_shared(job, true)),
-            false => Job::owned(self.address(), move || self.run_shared(job, false)),
-        };
+        let job = Job::owned(self.address(), move || self.run_shared(item, HAS_SLOT));
         match target {
             Some((target, qos)) => depth::descend(|| target.submit_from_below(qos, job)),
             None => runtime::submit(priority, job),
         }
     }
 
-    fn run_shared(self, mut job: Job, mut has_slot: bool) {
-        // SAFETY: the item shares the queue.
-        let is_on_pool = unsafe { self.0.target() }.is_none();
+    #[inline]
+    fn run_shared(self, mut item: impl Item, mut has_slot: bool) {
         // The worker has released whatever another queue left.
-        if is_on_pool && LEFTOVERS.with(|leftovers| leftovers.has_slot.take()) {
+        if self.is_on_pool() && LEFTOVERS.with(|leftovers| leftovers.has_slot.take()) {
             if mem::replace(&mut has_slot, true) {
                 self.free_slots(1);
             }
         } else if !has_slot && self.0.is_narrow() {
-            let Some(admitted) = self.take_slot_or_wait(job) else {
+            let Some(admitted) = self.take_slot_or_wait(item) else {
                 return;
             };
-            (job, has_slot) = (admitted, true);
+            (item, has_slot) = (admitted, true);
         }
-        self.run_unless_suspended(job);
+        self.run_unless_suspended(item);
+        self.end_shared(has_slot);
+    }
+
+    /// Leaves the share and the slot with the worker, or else gives them up.
+    #[inline]
+    fn end_shared(self, mut has_slot: bool) {
+        let is_on_pool = self.is_on_pool();
         if has_slot && is_on_pool && self.extras().slots().demand() > 0 {
             has_slot = self.run_waiters();
         }
         if is_on_pool && self.0.is_calm() && runtime::lease(self.address(), Leftovers::release) {
-            if LEFTOVERS.with(|leftovers| leftovers.shares.get()) == MOST_SHARES {
-                Leftovers::release();
-            }
             return LEFTOVERS.with(|leftovers| leftovers.add(self, has_slot));
         }
         if has_slot {
@@ -157,28 +205,33 @@ impl Queue {
 
     /// The caller has a share for the item. An item that is put aside becomes a reader afresh.
     #[inline]
-    fn run_unless_suspended(&self, job: Job) {
-        let mut job = Some(job);
+    fn run_unless_suspended(&self, item: impl Item) {
+        let mut item = Some(item);
         if self.0.state.load().is_stopped() {
             // The lock makes a resume that sees the flag wait for the item.
-            let defer = |deferred: &mut Vec<Job>| {
-                deferred.extend(job.take_if(|_| self.0.state.try_defer()))
-            };
-            self.extras().with_deferred(defer);
+            self.extras().with_deferred(|deferred| {
+                deferred.extend(
+                    item.take_if(|_| self.0.state.try_defer())
+                        .map(Item::into_job),
+                );
+            });
         }
-        if let Some(job) = job {
+        if let Some(item) = item {
             // SAFETY: the caller holds the queue as a reader, and runs on its target.
-            unsafe { frame::serve(self, Access::Shared, || job.run()) };
+            unsafe { frame::serve(self, Access::Shared, || item.run()) };
         }
     }
 
-    /// Runs waiting items in the caller's slot, at least one and then for the rest of the worker's
-    /// turn. Says whether the caller still has the slot.
+    /// Runs waiting items in the caller's slot until the worker has to make way for other work.
+    /// Says whether the caller still has the slot.
+    ///
+    /// A brisk worker keeps it for its own children, or else they would all join the line and it
+    /// would never empty. It runs one waiter in any case, so that they cannot starve.
     #[inline(never)]
     fn run_waiters(&self) -> bool {
         let slots = self.extras().slots();
-        runtime::checkpoint();
-        loop {
+        let mut must_yield = runtime::checkpoint();
+        while !must_yield || runtime::is_brisk() {
             match slots.pass_on(self.0.width(), 1) {
                 Some(Waiter::Item(job)) => self.run_unless_suspended(job),
                 Some(Waiter::Thread(granted)) => {
@@ -189,10 +242,16 @@ impl Queue {
             }
             // SAFETY: the waiter was a reader, and the caller's share outlasts its own.
             unsafe { self.leave(Access::Shared) };
-            if slots.demand() == 0 || runtime::checkpoint() {
+            if slots.demand() == 0 {
+                return true;
+            }
+            must_yield = runtime::checkpoint();
+            if must_yield && runtime::is_brisk() {
                 return true;
             }
         }
+        self.free_slots(1);
+        false
     }
 
     /// Frees `count` slots, and starts the waiters that there is then room for.
@@ -200,7 +259,7 @@ impl Queue {
         let slots = self.extras().slots();
         while let Some(waiter) = slots.pass_on(self.0.width(), mem::take(&mut count)) {
             match waiter {
-                Waiter::Item(job) => self.clone().send(job, true),
+                Waiter::Item(job) => self.clone().send::<true>(job),
                 Waiter::Thread(granted) => granted.set(),
             }
         }

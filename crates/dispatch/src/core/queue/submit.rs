@@ -4,6 +4,7 @@ use trainshed_workqueue::runtime::{self, Job};
 
 use super::advance::Owner;
 use super::inner::Flavor;
+use super::reader::Item;
 use super::state::Duty;
 use super::{Access, Queue, frame};
 use crate::object::misuse;
@@ -54,16 +55,22 @@ impl Queue {
     pub(super) fn submit_to_list(&self, access: Access, job: Job) {
         let access = self.0.access(access);
         if access == Access::Shared {
-            if let Err(job) = self.try_start_shared(job) {
-                self.enqueue(Entry::Item(access), job);
-            }
-            return;
+            return self.submit_shared(job);
         }
         if !self.try_enter(access) {
             return self.submit_to_busy(job);
         }
         self.0.count_unlisted();
         Owner(self.clone()).schedule_with(job);
+    }
+
+    /// Queues a concurrent item of a private queue.
+    #[inline(never)]
+    pub(super) fn submit_shared(&self, item: impl Item) {
+        match self.try_share() {
+            Some(share) => share.start_new(item),
+            None => self.enqueue(Entry::Item(Access::Shared), item.into_job()),
+        }
     }
 
     /// Queues an exclusive item. One that the running item sends to its own queue, with no other
