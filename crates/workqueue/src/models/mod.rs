@@ -9,6 +9,8 @@ use std::time::Duration;
 use trainshed_linux::clock::Clock;
 use trainshed_linux::futex::Futex;
 use trainshed_linux::model;
+use trainshed_linux::sync::atomic::Ordering::SeqCst;
+use trainshed_linux::sync::atomic::fence;
 
 use crate::capacity::Capacity;
 use crate::config::Config;
@@ -64,6 +66,12 @@ fn check_pool(
 
 fn inject(pool: &'static Pool, job: impl FnOnce() + Send + 'static) {
     pool.inject(Lane::entrance(PLAIN), Job::new(job));
+}
+
+/// Waits until every worker sleeps, and sees what they wrote before their last fence.
+fn settle_and_see() {
+    model::settle();
+    fence(SeqCst);
 }
 
 /// Keeps a worker in its job for the rest of the model, without telling the pool.

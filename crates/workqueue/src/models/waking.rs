@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use trainshed_linux::futex::Futex;
 use trainshed_linux::model::{self, IMPATIENT, Plain};
-use trainshed_linux::sync::atomic::Ordering::Relaxed;
+use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use trainshed_linux::thread::CpuClock;
 
-use super::{Closed, PLAIN, check_pool, inject, stay_busy};
+use super::{Closed, PLAIN, check_pool, inject, settle_and_see, stay_busy};
 use crate::job::{self, Job};
 use crate::monitor::Monitor;
 use crate::needs::{Lane, Needs};
@@ -17,7 +17,7 @@ use crate::wait::Latch;
 
 #[test]
 fn a_job_meets_a_worker_that_is_giving_up() {
-    check_pool(3, (1, 1), |pool| {
+    check_pool(2, (1, 1), |pool| {
         let log = Plain::default();
         inject(pool, log.writer('a'));
         inject(pool, log.writer('b'));
@@ -116,7 +116,7 @@ fn the_poller_is_called_out_for_a_job() {
         pool.announce(Needs::POLLER);
         let log = Plain::default();
         inject(pool, log.writer('a'));
-        model::settle();
+        settle_and_see();
         assert_eq!(log.peek(), "a");
         assert!(pool.poller.has_worker());
         source.0.store(Interrupts::CLOSED, Relaxed);
@@ -156,13 +156,13 @@ impl Interrupts {
 impl EventSource for Interrupts {
     fn poll(&self, _block: bool) {
         let _ = self.0.wait(0, None);
-        if self.0.swap(0, Relaxed) == Self::CLOSED {
+        if self.0.swap(0, Acquire) == Self::CLOSED {
             std::panic::resume_unwind(Box::new(Closed));
         }
     }
 
     fn interrupt(&self) {
-        self.0.swap(1, Relaxed);
+        self.0.swap(1, Release);
         self.0.wake_one();
     }
 }

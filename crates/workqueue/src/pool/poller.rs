@@ -13,7 +13,7 @@ pub trait EventSource: Sync {
     /// Submits a job for each event that is ready, first waiting for one if `block` is set.
     fn poll(&self, block: bool);
 
-    /// Makes the current or the next blocking `poll` return.
+    /// Makes the current or the next blocking `poll` return, and see what came before this call.
     fn interrupt(&self);
 }
 

@@ -20,8 +20,8 @@
 //! The worker and the monitor race for the word, so a transition of the monitor's may be refused.
 //! The word publishes no other memory, and so every access is relaxed.
 
-use trainshed_linux::sync::atomic::AtomicU8;
-use trainshed_linux::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::priority::Priority;
 

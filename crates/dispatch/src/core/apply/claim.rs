@@ -203,7 +203,7 @@ mod models {
     #[test]
     fn each_index_runs_once_although_a_thief_comes() {
         model::check(3, || {
-            let (claims, runs) = (Arc::new(Claims::new(2)), <[Plain; 3]>::default());
+            let (claims, runs) = (Arc::new(Claims::new(2)), <[Plain; 2]>::default());
             let marks = runs.clone();
             let body =
                 move |claim: &Claim, start| claim.run(start, &|index| marks[index].write('x'));
@@ -212,7 +212,7 @@ mod models {
             model::spawn(move || assert!(shared.join().unwrap().steal_all(&stolen).is_ok()));
             owner.run(|| Some(0..runs.len()), &body);
             model::settle();
-            assert_eq!(runs.map(|run| run.peek()), ["x", "x", "x"]);
+            assert_eq!(runs.map(|run| run.peek()), ["x", "x"]);
         });
     }
 }

@@ -123,8 +123,10 @@ impl Queue {
     /// Starts a new item, whose share this is.
     #[inline]
     pub(super) fn start_new(self, item: impl Item) {
-        // An item's children stay with its worker, and ask for a slot only when they are to run.
-        if !(self.0.is_narrow() && self.is_on_pool() && self.is_shared_by_caller()) {
+        // The children of quick items stay with their worker, and ask for a slot only when they are
+        // to run. Slow items can afford the exact order that asking now gives.
+        let is_child = self.0.is_narrow() && self.is_on_pool() && self.is_shared_by_caller();
+        if !(is_child && runtime::is_brisk()) {
             return self.start_shared(item);
         }
         let (owner, priority) = (self.address(), self.0.priority());
