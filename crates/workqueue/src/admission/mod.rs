@@ -28,7 +28,7 @@ impl Headcount {
         self.running + self.in_line
     }
 
-    fn threads(self) -> usize {
+    pub(crate) fn threads(self) -> usize {
         self.permits() + self.blocked
     }
 }

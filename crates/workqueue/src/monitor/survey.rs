@@ -90,6 +90,7 @@ impl Survey {
                             true => Transition::FoundNapping,
                             false => Transition::FoundAsleep,
                         };
+                        pool.return_batch(worker);
                         findings.has_freed_permits |= pool.change(worker, verdict);
                     }
                 }

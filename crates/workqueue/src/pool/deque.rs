@@ -52,6 +52,11 @@ mod imp {
             self.0.len()
         }
 
+        pub(crate) fn steal_one(&self) -> Option<Entry> {
+            let mut attempts = std::iter::repeat_with(|| self.0.steal());
+            attempts.find(|attempt| !attempt.is_retry())?.success()
+        }
+
         /// Takes up to `most` of the oldest jobs. The first is returned, and the rest go to `thief`.
         pub(crate) fn steal(&self, thief: &Deque, most: usize) -> Option<Entry> {
             while self.len() > 0 {
@@ -108,6 +113,10 @@ mod imp {
     impl Stealer {
         pub(crate) fn len(&self) -> usize {
             self.0.0.0.load(Acquire)
+        }
+
+        pub(crate) fn steal_one(&self) -> Option<Entry> {
+            self.0.pop()
         }
 
         pub(crate) fn steal(&self, thief: &Deque, most: usize) -> Option<Entry> {

@@ -113,6 +113,23 @@ impl Pool {
         self.announce(lane.into());
     }
 
+    /// Puts what is left of the batch of `worker` back at the front of the injector.
+    ///
+    /// A worker that blocks does not wait for these jobs, so they have no place in the express lane.
+    pub(crate) fn return_batch(&'static self, worker: &Remote) {
+        if worker.batch.len() == 0 {
+            return;
+        }
+        let entries: Vec<Entry> = std::iter::from_fn(|| worker.batch.steal_one()).collect();
+        let mut lanes = Needs::NONE;
+        for (priority, job) in entries.into_iter().rev() {
+            let lane = Lane::entrance(priority);
+            self.injector(lane).push_front(vec![job]);
+            lanes = lanes | lane.into();
+        }
+        self.announce(lanes);
+    }
+
     /// Has `jobs`, which a thread in `sync` waits for, start next and whatever the CPUs.
     pub(crate) fn expedite(&'static self, priority: Priority, jobs: Vec<Job>) {
         let lane = Lane::express(priority);

@@ -173,7 +173,7 @@ impl Worker {
         if let Some(lease) = self.lease.take() {
             (lease.release)();
         }
-        self.return_batch();
+        self.pool.return_batch(self.remote);
         self.spill_children();
         self.pool.change(self.remote, Transition::Search);
     }

@@ -26,6 +26,8 @@ pub(super) enum Outlook {
     Nap,
     /// Go on with its own jobs and the lane that it came for. It is one worker too many.
     FinishStint,
+    /// Go on with its own jobs only. It has a thread of the reserve, which new items must not take.
+    FinishOwn,
     StepBack,
 }
 
@@ -65,6 +67,7 @@ impl Worker {
         match self.yielding.take().unwrap_or_else(|| self.end_turn()) {
             Outlook::Serve | Outlook::Nap => self.take_oldest(),
             Outlook::FinishStint => self.pop_own().or_else(|| self.take_from(self.lane.get())),
+            Outlook::FinishOwn => self.pop_own(),
             Outlook::StepBack => None,
         }
     }
@@ -80,6 +83,9 @@ impl Worker {
         pool.change(self.remote, Transition::EndJob);
         if self.is_wanted_elsewhere() || pool.threads.renewal.must_retire() {
             return Outlook::StepBack;
+        }
+        if self.is_beyond_cap() {
+            return Outlook::FinishOwn;
         }
         if self.remote.state.load().phase() == Phase::Napping {
             let sleeps = thread::sleep_count();
@@ -99,6 +105,13 @@ impl Worker {
             pool.permits.note_brisk(priority, now);
         }
         Outlook::Serve
+    }
+
+    /// Whether more workers have jobs than the cap allows, as only the reserve permits.
+    #[inline]
+    pub(super) fn is_beyond_cap(&self) -> bool {
+        let (pool, cap) = (self.pool, self.pool.limits().cap);
+        pool.threads.workers(self.tier) > cap && pool.permits.total(self.tier).threads() > cap
     }
 
     /// Whether a higher class, or a lane that has a grant, could use this thread. Such work is
@@ -196,7 +209,7 @@ impl Worker {
         let outlook = self.end_turn();
         let should_yield = match outlook {
             Outlook::Serve => self.is_in_the_way(),
-            Outlook::Nap | Outlook::FinishStint => false,
+            Outlook::Nap | Outlook::FinishStint | Outlook::FinishOwn => false,
             Outlook::StepBack => true,
         };
         self.yielding.set(should_yield.then_some(outlook));

@@ -19,10 +19,11 @@ impl Worker {
     /// The same, for a worker that knows whether it has used up a grant.
     pub(super) fn take_granted(&self, lane: Lane, has_grant: bool) -> Option<Job> {
         let pool = self.pool;
-        let most = match self.local.batch.is_empty() {
-            true => self.turn.length(),
-            false => 1,
-        };
+        let most =
+            match self.local.batch.is_empty() && self.turn.is_brisk() && !self.is_beyond_cap() {
+                true => self.turn.length(),
+                false => 1,
+            };
         self.remote.hold(lane.priority, false);
         let job = match lane.is_express {
             true => self.take_express(lane, most, has_grant),

@@ -169,18 +169,6 @@ impl Worker {
         }
     }
 
-    /// Puts what is left of the batch back at the front of the injector.
-    pub(super) fn return_batch(&self) {
-        if self.local.batch.is_empty() {
-            return;
-        }
-        let entries = std::iter::from_fn(|| self.local.batch.pop());
-        let jobs = entries.filter_map(|entry| self.check(entry)).collect();
-        let lane = Lane::entrance(self.priority());
-        self.pool.injector(lane).push_front(jobs);
-        self.pool.announce(lane.into());
-    }
-
     /// The job, if it has the worker's priority. A victim may change its own during a theft.
     #[inline]
     pub(super) fn check(&self, entry: Entry) -> Option<Job> {

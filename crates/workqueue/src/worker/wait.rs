@@ -49,6 +49,7 @@ impl Worker {
 
     /// `None` means that the worker is inside a wait already, or has no job.
     fn begin_wait(&self, transition: Transition) -> Option<Resume<'_>> {
+        self.pool.return_batch(self.remote);
         let has_begun = self.pool.change(self.remote, transition);
         self.mark_stalled();
         self.announce_kept();
