@@ -37,6 +37,9 @@ pub(crate) use self::set::{Set, Signal};
 use self::warden::Warden;
 
 static WATCHED: SharedSet = SharedSet::new();
+/// The signals that a forked child has to restore. The fork may catch one half added or half
+/// removed, and the kernel copies the handlers and the memory at different moments.
+static EVER_WATCHED: SharedSet = SharedSet::new();
 /// Watched signals that would have no effect at all if it were not for our handler.
 static QUIET: SharedSet = SharedSet::new();
 /// Signals for which no new disposition is expected, as one has been set since they were added.
@@ -100,6 +103,7 @@ pub(crate) struct Interception(Signal);
 
 impl Interception {
     pub(crate) fn new(signal: Signal) -> Self {
+        restore_in_child(signal);
         counter::of(signal).interceptors.fetch_add(1, Relaxed);
         Self(signal)
     }
@@ -119,7 +123,7 @@ pub(crate) struct Subscription {
 
 impl Subscription {
     pub(crate) fn new(signal: Signal) -> Result<Self> {
-        RESTORE_SIGNALS.set(forget_in_child);
+        restore_in_child(signal);
         let mut table = table();
         let entry = &mut table.entries[signal.index()];
         let eventfd = match &entry.eventfd {
@@ -203,9 +207,16 @@ pub(crate) fn review_now_and_then() {
     }
 }
 
+/// This comes before any other change for `signal`.
+fn restore_in_child(signal: Signal) {
+    RESTORE_SIGNALS.set(forget_in_child);
+    EVER_WATCHED.set(signal, true);
+}
+
 /// A child has no queues, so it gets the dispositions and the mask that the program chose.
 fn forget_in_child() {
-    for signal in WATCHED.take().iter() {
+    WATCHED.take();
+    for signal in EVER_WATCHED.take().iter() {
         handler::uninstall(signal);
         counter::of(signal).disconnect();
         counter::of(signal).interceptors.store(0, Relaxed);
