@@ -9,14 +9,14 @@ const MILLISECOND: u64 = 1_000 * MICROSECOND;
 /// how far those jobs can overtake older ones.
 pub(crate) const TURN: u64 = 50 * MICROSECOND;
 /// The most jobs in a turn, and so the most that a worker takes from an injector at once.
-pub(crate) const MOST_JOBS_PER_TURN: u32 = 64;
+pub(crate) const MOST_JOBS_PER_TURN: u32 = 512;
 
 /// While a worker has fewer children than this, they start strictly in order.
 pub(crate) const DIVE_BACKLOG: usize = 256;
 /// The most descendants of one job that can start ahead of that backlog.
 pub(crate) const MOST_JOBS_PER_DIVE: usize = 1024;
-/// A job that submits more than this is a producer and not a recursion, so the rest wait their turn.
-pub(crate) const MOST_SIBLINGS_PER_DIVE: usize = 16;
+/// A job that submits more than this is a producer, and not a step of a recursion or a request.
+pub(crate) const FEW_CHILDREN: usize = 16;
 
 /// How many overcommit workers may run beyond the CPUs without waiting for the monitor. It is also
 /// the most threads that each priority has in reserve beyond the thread cap.

@@ -120,14 +120,14 @@ impl Pool {
         if worker.batch.len() == 0 {
             return;
         }
-        let entries: Vec<Entry> = std::iter::from_fn(|| worker.batch.steal_one()).collect();
-        let mut lanes = Needs::NONE;
-        for (priority, job) in entries.into_iter().rev() {
+        let mut entries = std::iter::from_fn(|| worker.batch.steal_one()).peekable();
+        while let Some(&(priority, _)) = entries.peek() {
+            let jobs = std::iter::from_fn(|| entries.next_if(|entry| entry.0 == priority));
             let lane = Lane::entrance(priority);
-            self.injector(lane).push_front(vec![job]);
-            lanes = lanes | lane.into();
+            self.injector(lane)
+                .push_front(jobs.map(|entry| entry.1).collect());
+            self.announce(lane.into());
         }
-        self.announce(lanes);
     }
 
     /// Has `jobs`, which a thread in `sync` waits for, start next and whatever the CPUs.

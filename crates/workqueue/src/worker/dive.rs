@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::Worker;
 use crate::needs::Lane;
 use crate::pool::Entry;
-use crate::tuning::{DIVE_BACKLOG, MOST_JOBS_PER_DIVE, MOST_SIBLINGS_PER_DIVE};
+use crate::tuning::{DIVE_BACKLOG, FEW_CHILDREN, MOST_JOBS_PER_DIVE};
 
 #[derive(Default)]
 pub(super) struct Dive {
@@ -36,7 +36,7 @@ impl Worker {
     pub(super) fn push_child(&self, entry: Entry) {
         let dive = &self.dive;
         let elders = dive.submitted.replace(dive.submitted.get() + 1);
-        if dive.allowance.get() == 0 || elders >= MOST_SIBLINGS_PER_DIVE {
+        if dive.allowance.get() == 0 || elders >= FEW_CHILDREN {
             return self.local.children.push(entry);
         }
         dive.allowance.set(dive.allowance.get() - 1);
@@ -71,7 +71,7 @@ impl Worker {
     fn pop_eldest(&self, count: usize) -> Option<Entry> {
         let stack = &self.local.stack;
         let siblings = std::iter::from_fn(|| stack.pop()).take(count);
-        let mut siblings: SmallVec<[Entry; MOST_SIBLINGS_PER_DIVE]> = siblings.collect();
+        let mut siblings: SmallVec<[Entry; FEW_CHILDREN]> = siblings.collect();
         let eldest = siblings.pop();
         siblings.into_iter().for_each(|entry| stack.push(entry));
         // Another worker may have lowered the need while the stack was empty.

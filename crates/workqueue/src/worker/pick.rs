@@ -80,6 +80,10 @@ impl Worker {
             self.remote.preempted.store(false, Relaxed);
             self.dive.end();
         }
+        // The batch was sized for quicker jobs, and would now be overtaken by later ones.
+        if self.remote.batch.len() > 2 * self.turn.length() {
+            pool.return_batch(self.remote);
+        }
         pool.change(self.remote, Transition::EndJob);
         if self.is_wanted_elsewhere() || pool.threads.renewal.must_retire() {
             return Outlook::StepBack;

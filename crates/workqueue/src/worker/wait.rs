@@ -6,7 +6,7 @@ use super::Worker;
 use super::submit::Route;
 use crate::needs::Needs;
 use crate::pool::Transition;
-use crate::tuning::MOST_JOBS_PER_TURN;
+use crate::tuning::FEW_CHILDREN;
 
 /// Ends a wait, also if it unwinds.
 struct Resume<'a>(&'a Worker);
@@ -64,7 +64,7 @@ impl Worker {
     /// The monitor would find such jobs too, but later. A long deque is left to it.
     fn expedite_children_of(&self, owner: usize) {
         let count = self.remote.children.len();
-        if !(1..=MOST_JOBS_PER_TURN as usize).contains(&count) {
+        if !(1..=FEW_CHILDREN).contains(&count) {
             return;
         }
         let children: Vec<_> = std::iter::from_fn(|| self.local.children.pop()).collect();
