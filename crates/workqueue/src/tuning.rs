@@ -32,6 +32,8 @@ pub(crate) const WATCH_PERIOD: u64 = 30 * MICROSECOND;
 pub(crate) const KEEP_GRACE: u64 = 10 * MICROSECOND;
 /// A poll that returns this soon suggests that events are frequent.
 pub(crate) const QUICK_POLL: u64 = 200 * MICROSECOND;
+/// How long the event source stays reserved, beyond one [`TURN`], for each job that a poll has made.
+pub(crate) const QUICK_HANDLER: u64 = 5 * MICROSECOND;
 
 /// The monitor's interval after it has acted. It doubles for as long as there is nothing to do.
 pub(crate) const SHORTEST_TICK: u64 = 100 * MICROSECOND;

@@ -6,7 +6,6 @@ use trainshed_linux::sync::atomic::AtomicU64;
 use trainshed_linux::sync::atomic::Ordering::Relaxed;
 
 use crate::needs::Needs;
-use crate::tuning::TURN;
 
 /// Something that an idle worker waits in. It does its own locking.
 pub trait EventSource: Sync {
@@ -73,10 +72,10 @@ impl Poller {
         self.state.load(Relaxed) == SUMMONED
     }
 
-    /// The poller leaves, with a reservation if it says when that begins. The caller raises the
+    /// The poller leaves, with a reservation if it says when that ends. The caller raises the
     /// need that follows. Returns whether it had been summoned.
-    pub(crate) fn leave(&self, reserve_at: Option<u64>) -> bool {
-        let state = reserve_at.map_or(VACANT, |now| (now + TURN).max(RESERVED));
+    pub(crate) fn leave(&self, reserved_until: Option<u64>) -> bool {
+        let state = reserved_until.map_or(VACANT, |end| end.max(RESERVED));
         self.state.swap(state, Relaxed) == SUMMONED
     }
 

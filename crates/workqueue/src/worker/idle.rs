@@ -16,7 +16,7 @@ use crate::job::Job;
 use crate::needs::{Lane, Needs};
 use crate::pool::{EventSource, Remedy, Transition};
 use crate::priority::Tier;
-use crate::tuning::{IDLE_LIFETIME, KEEP_GRACE, QUICK_POLL, WATCH_PERIOD};
+use crate::tuning::{IDLE_LIFETIME, KEEP_GRACE, QUICK_HANDLER, QUICK_POLL, TURN, WATCH_PERIOD};
 
 impl Worker {
     /// Waits for a job and its permit. `None` means that the thread is to end.
@@ -169,15 +169,21 @@ impl Worker {
         pool.change(self.remote, Transition::Poll);
         self.stop_searching();
         let began = Clock::Monotonic.now();
-        let idle = Route::Injector { has_jobs: false };
+        let idle = Route::Injector { jobs: 0 };
         self.route.set(idle);
         while self.route.get() == idle && !pool.poller.is_summoned() {
             source.poll(true);
         }
-        self.route.set(Route::Deque);
+        let jobs = match self.route.replace(Route::Deque) {
+            Route::Injector { jobs } => u64::from(jobs),
+            _ => 0,
+        };
         let now = Clock::Monotonic.now();
         let is_frequent = now - began < QUICK_POLL && !cfg!(loom);
-        if !pool.poller.leave(is_frequent.then_some(now)) {
+        if !pool
+            .poller
+            .leave(is_frequent.then_some(now + TURN + jobs * QUICK_HANDLER))
+        {
             pool.idle(self.tier).start_searching();
         }
         if is_frequent {

@@ -22,7 +22,7 @@ pub(super) enum Route {
     BehindKept,
     /// The worker is in the event source, and will search for these jobs when it comes out.
     Injector {
-        has_jobs: bool,
+        jobs: u32,
     },
 }
 
@@ -53,8 +53,8 @@ impl Worker {
     fn share(&self, priority: Priority, job: Job) {
         let lane = Lane::entrance(priority);
         match self.route.get() {
-            Route::Injector { .. } => {
-                self.route.set(Route::Injector { has_jobs: true });
+            Route::Injector { jobs } => {
+                self.route.set(Route::Injector { jobs: jobs + 1 });
                 self.pool.injector(lane).push(job);
                 self.pool.raise(lane.into());
                 return;

@@ -95,6 +95,7 @@ impl Leftovers {
         Some(ManuallyDrop::into_inner(unsafe { queue.alias() }))
     }
 
+    #[inline(never)]
     fn release() {
         LEFTOVERS.with(|leftovers| {
             let Some(queue) = leftovers.queue.take() else {
@@ -138,6 +139,7 @@ impl Queue {
     }
 
     /// Starts a concurrent item, whose share this is.
+    #[inline(never)]
     pub(super) fn start_shared(self, item: impl Item) {
         if !self.0.is_narrow() {
             self.send::<false>(item);
@@ -146,6 +148,7 @@ impl Queue {
         }
     }
 
+    #[inline(never)]
     fn take_slot_or_wait<I: Item>(&self, item: I) -> Option<I> {
         let waiter = |item: I| Waiter::Item(item.into_job());
         (self.extras().slots()).take_or_wait(self.0.width(), item, waiter)
@@ -171,7 +174,7 @@ impl Queue {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn run_shared(self, mut item: impl Item, mut has_slot: bool) {
         // The worker has released whatever another queue left.
         if self.is_on_pool() && LEFTOVERS.with(|leftovers| leftovers.has_slot.take()) {
@@ -189,7 +192,7 @@ impl Queue {
     }
 
     /// Leaves the share and the slot with the worker, or else gives them up.
-    #[inline]
+    #[inline(always)]
     fn end_shared(self, mut has_slot: bool) {
         let is_on_pool = self.is_on_pool();
         if has_slot && is_on_pool && self.extras().slots().demand() > 0 {
@@ -206,7 +209,7 @@ impl Queue {
     }
 
     /// The caller has a share for the item. An item that is put aside becomes a reader afresh.
-    #[inline]
+    #[inline(always)]
     fn run_unless_suspended(&self, item: impl Item) {
         let mut item = Some(item);
         if self.0.state.load().is_stopped() {
@@ -257,6 +260,7 @@ impl Queue {
     }
 
     /// Frees `count` slots, and starts the waiters that there is then room for.
+    #[inline(never)]
     pub(super) fn free_slots(&self, mut count: usize) {
         let slots = self.extras().slots();
         while let Some(waiter) = slots.pass_on(self.0.width(), mem::take(&mut count)) {
