@@ -26,6 +26,8 @@ pub(crate) const STINT: u64 = 5 * MILLISECOND;
 /// Once this many items are known to wait for other work, the pool favours that work over new items.
 pub(crate) const MANY_WAITERS: usize = 8;
 
+/// A searcher that has not finished after this long is not relied on for new work.
+pub(crate) const LATE_SEARCHER: u64 = 100 * MICROSECOND;
 /// How long the watcher sleeps between looks. The kernel's timer slack adds up to 50 µs.
 pub(crate) const WATCH_PERIOD: u64 = 30 * MICROSECOND;
 /// A kept job that is still there after this long is not about to be taken back.
@@ -38,12 +40,12 @@ pub(crate) const QUICK_HANDLER: u64 = 5 * MICROSECOND;
 /// The monitor's interval after it has acted. It doubles for as long as there is nothing to do.
 pub(crate) const SHORTEST_TICK: u64 = 100 * MICROSECOND;
 /// The monitor's longest interval while any worker runs.
-pub(crate) const LONGEST_TICK: u64 = 2 * MILLISECOND;
+pub(crate) const LONGEST_TICK: u64 = MILLISECOND;
 /// The monitor's interval when every worker is blocked and no thread can be had. Sleeps that are
 /// shorter than this count as naps.
 pub(crate) const STUCK_TICK: u64 = 16 * MILLISECOND;
 /// How many blocked workers the monitor checks on in each [`LONGEST_TICK`].
-pub(crate) const CHECKS_PER_TICK: usize = 8;
+pub(crate) const CHECKS_PER_TICK: usize = 4;
 /// How many workers of one priority may go on without a permit because their jobs keep sleeping:
 /// first without overcommit, then with it.
 pub(crate) const NAPPERS_PER_CPU: [usize; 2] = [16, 64];

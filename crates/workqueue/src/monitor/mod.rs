@@ -49,6 +49,8 @@ pub(crate) struct Monitor {
     /// The time of the last look, unless the monitor has been asleep since.
     looked_at: Option<u64>,
     interval: u64,
+    /// Until when it goes on ticking although no work waits.
+    lingers_until: u64,
     housekeeping_at: Option<u64>,
     stuck_at_cap: u64,
     has_warned_of_cap: bool,
@@ -63,6 +65,7 @@ impl Monitor {
             standstills: Standstills::default(),
             looked_at: None,
             interval: SHORTEST_TICK,
+            lingers_until: 0,
             housekeeping_at: None,
             stuck_at_cap: 0,
             has_warned_of_cap: false,
@@ -105,13 +108,18 @@ impl Monitor {
         pool.threads.forget_refusal();
         pool.pass_on();
         let is_needed = || (pool.needs() - watched()).any();
-        if is_needed() {
+        let now = Clock::Monotonic.now();
+        if is_needed() || now < self.lingers_until {
             return true;
         }
         self.looked_at = None;
         self.interval = SHORTEST_TICK;
         pool.alarm
             .sleep(self.housekeeping_at.map(deadline), is_needed);
+        // Work that waits only for moments would ring again and again, and ticks are cheaper.
+        if Clock::Monotonic.now() - now < LONGEST_TICK && !cfg!(loom) {
+            self.lingers_until = now + STUCK_TICK;
+        }
         false
     }
 
@@ -151,7 +159,7 @@ impl Monitor {
         }
         pool.pass_on();
 
-        let is_stuck = !findings.has_progress && !findings.has_runner;
+        let is_stuck = !findings.has_progress && !findings.has_runner && pool.needs().any();
         self.warn_at_cap(is_stuck, elapsed);
         let longest = if is_stuck { STUCK_TICK } else { LONGEST_TICK };
         self.interval = match has_acted || elapsed == 0 {

@@ -1,19 +1,24 @@
 //! The workers of one tier that have no job: those that search, and those that are parked.
 
+use std::sync::atomic::AtomicU64;
+
 use crossbeam_utils::CachePadded;
-use trainshed_linux::clock::Deadline;
+use trainshed_linux::clock::{Clock, Deadline};
 use trainshed_linux::sync::Mutex;
 use trainshed_linux::sync::atomic::AtomicU32;
 use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::Remote;
+use crate::tuning::LATE_SEARCHER;
 
 /// A parked worker will wake by itself in a moment. The bits below count searchers.
 const WATCHING: u32 = 1 << 31;
 
 #[derive(Default)]
 pub(crate) struct Idle {
-    awake: CachePadded<AtomicU32>,
+    awake: AtomicU32,
+    /// When a searcher was last counted, on the monotonic clock.
+    searched_at: AtomicU64,
     /// The last to park is the first to wake: its cache is warm, and the rest can leave.
     parked: CachePadded<Mutex<Vec<&'static Remote>>>,
 }
@@ -43,11 +48,30 @@ impl Idle {
     /// Counts a searcher if there is none. The caller must find a thread to be it.
     pub(super) fn try_count_first_searcher(&self) -> bool {
         let add = |awake: u32| (!Lookouts(awake).has_searcher()).then_some(awake + 1);
+        self.searched_at.store(Clock::Monotonic.now(), Relaxed);
         self.awake.fetch_update(Relaxed, Relaxed, add).is_ok()
+    }
+
+    /// Whether the searchers should have been done by now. The kernel has then put them behind a
+    /// busy thread, where they may stay for milliseconds.
+    #[inline]
+    pub(super) fn are_searchers_late(&self) -> bool {
+        Clock::Monotonic.now() > self.searched_at.load(Relaxed) + LATE_SEARCHER
+    }
+
+    /// Wakes one more searcher, if a worker is parked.
+    #[cold]
+    pub(super) fn add_searcher(&self) {
+        let worker = self.parked.lock().pop();
+        if let Some(worker) = worker {
+            self.start_searching();
+            Self::wake(worker);
+        }
     }
 
     #[inline]
     pub(crate) fn start_searching(&self) {
+        self.searched_at.store(Clock::Monotonic.now(), Relaxed);
         self.awake.fetch_add(1, Relaxed);
     }
 
@@ -80,7 +104,7 @@ impl Idle {
     /// searching. Either way it is off the list.
     pub(crate) fn sleep(&self, worker: &Remote, deadline: Deadline) -> bool {
         let mut deadline = Some(deadline);
-        // Acquire pairs with `unpark_one`.
+        // Acquire pairs with `wake`.
         while worker.unparked.swap(0, Acquire) == 0 {
             if worker.unparked.wait(0, deadline).is_err() {
                 if self.delist(worker) {
@@ -101,11 +125,12 @@ impl Idle {
 
     /// Wakes a worker, if one is parked. The caller has counted it as searching.
     pub(super) fn unpark_one(&self) -> bool {
-        let Some(worker) = self.parked.lock().pop() else {
-            return false;
-        };
+        let worker = self.parked.lock().pop();
+        worker.map(Self::wake).is_some()
+    }
+
+    fn wake(worker: &Remote) {
         worker.unparked.swap(1, Release);
         worker.unparked.wake_one();
-        true
     }
 }

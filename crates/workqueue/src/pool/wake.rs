@@ -26,13 +26,13 @@ use trainshed_linux::sync::atomic::fence;
 use super::Pool;
 use crate::admission::Verdict;
 use crate::needs::{Lane, Needs};
-use crate::priority::Tier;
+use crate::priority::{Priority, Qos, Tier};
 
 /// Who has to come for some needs. Each one sees to what those before it would.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Remedy {
     Nobody,
-    /// No permit is free, so the monitor has to check that their holders are really running.
+    /// No permit is free, so the monitor has to check that their holders keep moving.
     Monitor,
     /// A busy worker will probably get to the work, and an idle one has to see that it does.
     Watcher,
@@ -125,13 +125,14 @@ impl Pool {
     pub(crate) fn remedy(&self, needs: Needs) -> Remedy {
         let for_lane = |lane: Lane| match self.verdict(lane) {
             Verdict::Refused => Remedy::Monitor,
-            Verdict::Spare if self.permits.is_brisk(lane.priority) => Remedy::Watcher,
+            Verdict::Spare if self.permits.is_brisk(lane.priority) => Remedy::Monitor,
             Verdict::Spare | Verdict::Admitted => Remedy::Searcher,
         };
         let for_kept = |priority| for_lane(Lane::entrance(priority)).min(Remedy::Watcher);
         let for_events = match needs {
             _ if needs.has(Needs::POLLER) => return Remedy::Searcher,
-            _ if needs.has(Needs::POLLER_SOON) => Remedy::Watcher,
+            // Handlers mostly run on serial queues, and whoever runs out of them will poll.
+            _ if needs.has(Needs::POLLER_SOON) => for_kept(Priority::new(Qos::Default, true)),
             _ => Remedy::Nobody,
         };
         let remedies = (needs.lanes().map(for_lane)).chain(needs.kept_priorities().map(for_kept));
@@ -152,6 +153,10 @@ impl Pool {
     fn recruit_in(&'static self, tier: Tier, needs: Needs, are_fresh: bool) {
         let lookouts = self.idle(tier).lookouts();
         if lookouts.has_searcher() {
+            let idle = self.idle(tier);
+            if idle.are_searchers_late() && self.remedy(self.unmet(needs)) == Remedy::Searcher {
+                idle.add_searcher();
+            }
             return;
         }
         let needs = match lookouts.has_watcher() {

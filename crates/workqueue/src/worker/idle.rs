@@ -72,6 +72,7 @@ impl Worker {
         }
         self.lane.set(lane);
         self.turn.begin(Clock::Monotonic.now());
+        self.note_if_brisk();
         let has_stint = has_grant || lane.priority.overcommits();
         self.stint_ends.set(self.turn.stint_from_start(has_stint));
         let job = self.take_granted(lane, has_grant);
@@ -111,8 +112,7 @@ impl Worker {
     fn spin(&self, seen: Needs) -> bool {
         let pool = self.pool;
         let seen = seen & self.own_needs();
-        !seen.has(Needs::WATCHED)
-            && self.spinner.pays()
+        self.spinner.pays()
             && pool.permits.total(Tier::Normal).running < pool.limits().cpus
             && self.spinner.spin(|| (self.own_needs() - seen).any())
     }
@@ -132,11 +132,8 @@ impl Worker {
             IDLE_LIFETIME
         };
         let deadline = Clock::Monotonic.after(Duration::from_nanos(nanos));
-        let was_woken = match is_watcher {
-            true => idle.sleep(self.remote, deadline),
-            false => (self.spinner)
-                .sleep_since(deadline.nanos - nanos, || idle.sleep(self.remote, deadline)),
-        };
+        let sleep = || idle.sleep(self.remote, deadline);
+        let was_woken = self.spinner.sleep_since(deadline.nanos - nanos, sleep);
         if !was_woken && !is_watcher {
             return false;
         }
@@ -146,7 +143,9 @@ impl Worker {
         if is_watcher {
             idle.stop_watching();
         }
-        self.turn.forget();
+        if !is_watcher && !self.spinner.pays() {
+            self.turn.forget();
+        }
         pool.change(self.remote, Transition::Search)
     }
 
@@ -163,7 +162,7 @@ impl Worker {
     /// Waits in the event source until that has made jobs or the worker is summoned, and then searches.
     ///
     /// Somebody else has to wait for events while this worker runs their handlers. If events are
-    /// frequent, it expects to be back sooner than that thread could wake, and reserves the source.
+    /// frequent and handlers quick, it expects to be back sooner than that thread could wake, and reserves the source.
     fn poll(&self, source: &dyn EventSource) {
         let pool = self.pool;
         pool.change(self.remote, Transition::Poll);
@@ -179,18 +178,20 @@ impl Worker {
             _ => 0,
         };
         let now = Clock::Monotonic.now();
-        let is_frequent = now - began < QUICK_POLL && !cfg!(loom);
+        if now - began >= QUICK_POLL {
+            self.turn.forget();
+        }
+        let expects_to_be_back = self.turn.is_brisk() && !cfg!(loom);
         if !pool
             .poller
-            .leave(is_frequent.then_some(now + TURN + jobs * QUICK_HANDLER))
+            .leave(expects_to_be_back.then_some(now + TURN + jobs * QUICK_HANDLER))
         {
             pool.idle(self.tier).start_searching();
         }
-        if is_frequent {
+        if expects_to_be_back {
             self.remote.note_keep();
             pool.raise(Needs::POLLER_SOON);
         } else {
-            self.turn.forget();
             pool.raise(Needs::POLLER);
         }
         pool.change(self.remote, Transition::Search);

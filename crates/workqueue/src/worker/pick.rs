@@ -105,10 +105,15 @@ impl Worker {
             };
         }
         pool.note_served(Needs::lanes_of(priority));
-        if priority.overcommits() && self.turn.is_brisk() {
-            pool.permits.note_brisk(priority, now);
-        }
+        self.note_if_brisk();
         Outlook::Serve
+    }
+
+    /// Tells the pool if this worker will get to new overcommit jobs as soon as a spare one could.
+    pub(super) fn note_if_brisk(&self) {
+        if self.priority().overcommits() && self.turn.is_brisk() {
+            (self.pool.permits).note_brisk(self.priority(), self.turn.began());
+        }
     }
 
     /// Whether more workers have jobs than the cap allows, as only the reserve permits.
