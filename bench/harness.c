@@ -14,6 +14,7 @@ static struct workload {
     double (*run)(void);
 } workloads[MOST_WORKLOADS];
 static int workload_count;
+static const struct workload *running;
 static double scale;
 
 void add_workload(const char *name, const char *unit, double (*run)(void)) {
@@ -24,6 +25,10 @@ void add_workload(const char *name, const char *unit, double (*run)(void)) {
 void fail(const char *file, int line, const char *condition) {
     fprintf(stderr, "%s:%d: not true: %s\n", file, line, condition);
     _exit(1);
+}
+
+void add_row(const char *label, double value) {
+    printf("%f %s %s\n", value, running->unit, label);
 }
 
 long scaled(long size) {
@@ -64,9 +69,14 @@ static int ascending(const void *left, const void *right) {
     return (difference > 0) - (difference < 0);
 }
 
-double median(double *values, long count) {
+double percentile(double *values, long count, double fraction) {
+    CHECK(count > 0 && fraction >= 0 && fraction < 1);
     qsort(values, count, sizeof *values, ascending);
-    return values[count / 2];
+    return values[(long)(count * fraction)];
+}
+
+double median(double *values, long count) {
+    return percentile(values, count, 0.5);
 }
 
 void compute(long steps) {
@@ -120,6 +130,7 @@ int main(int argc, char **argv) {
             puts(each->name);
         } else if (scale > 0 && strcmp(argv[1], each->name) == 0) {
             allow_every_descriptor();
+            running = each;
             printf("%f %s\n", each->run(), each->unit);
             return 0;
         }

@@ -3,6 +3,9 @@
  *     PROGRAM               lists the workloads
  *     PROGRAM NAME SCALE    runs one and prints "VALUE UNIT", where lower is better
  *
+ * A further figure of the same run is a line "VALUE UNIT LABEL". A unit that starts with B, KiB or
+ * MiB marks a figure of memory.
+ *
  * Workloads use public APIs only, so that one source runs on every implementation.
  * Each has a process to itself, and checks its own result. */
 #ifndef BENCH_HARNESS_H
@@ -27,6 +30,9 @@
 void add_workload(const char *name, const char *unit, double (*run)(void));
 _Noreturn void fail(const char *file, int line, const char *condition);
 
+/* Reports one more figure in the workload's unit, as the row "NAME LABEL". The label is one word. */
+void add_row(const char *label, double value);
+
 /* A size, multiplied by SCALE. At least 1. */
 long scaled(long size);
 /* Zeroed memory, which lasts until the process ends. */
@@ -35,7 +41,9 @@ void *allocate(long count, size_t size);
 double now_ns(void);
 double cpu_ns(void);
 double resident_bytes(void);
+/* These two sort the values. */
 double median(double *values, long count);
+double percentile(double *values, long count, double fraction);
 
 /* Work that takes a few cycles a step, and that the compiler cannot remove. */
 void compute(long steps);

@@ -8,10 +8,9 @@ use std::str::FromStr;
 use anyhow::{Context, Result, bail, ensure};
 use lexopt::Parser;
 use lexopt::prelude::*;
-use xtask::bench::{self, Suite};
 use xtask::package::{self, Format};
 use xtask::target::Target;
-use xtask::{install, run, workspace};
+use xtask::{bench, install, run, workspace};
 
 const USAGE: &str = "\
 Usage: cargo xtask COMMAND
@@ -29,12 +28,15 @@ package [tar] [deb]      Make a tarball, a .deb or, by default, both
     --target TRIPLE      Build for this Rust target; musl gets no .deb
 
 bench [PREFIX...]        Measure Trainshed, beside the C libraries installed in each PREFIX
-    --suite NAME,...     Of dispatch, kqueue, workqueue, epoll and rust (default: all)
+    --suite NAME,...     Of dispatch, swift, kqueue, epoll, nginx, workqueue and rust
+                         (default: all that can be run)
     --only NAME,...      Run these workloads only
     --runs N             Take the median of N runs (default: 5)
     --scale N            Multiply the size of each workload by N (default: 1)
     --cpu N              Run on CPU number N alone
     --chart FILE         Also draw the ratios, as SVG
+    --swift-wrapper FILE Run swiftc and its programs through this, such as ci/with-swift
+    --nginx FILE,FILE    An nginx that has the kqueue module, and one that has epoll's
 ";
 
 fn main() -> ExitCode {
@@ -138,15 +140,7 @@ fn package_command(mut parser: Parser) -> Result<()> {
 }
 
 fn bench_command(mut parser: Parser) -> Result<()> {
-    let mut options = bench::Options {
-        peers: Vec::new(),
-        suites: Suite::ALL.into(),
-        only: Vec::new(),
-        runs: 5,
-        scale: 1.0,
-        cpu: None,
-        chart: None,
-    };
+    let mut options = bench::Options::default();
     while let Some(argument) = parser.next()? {
         match argument {
             Value(prefix) => options.peers.push(prefix.into()),
@@ -156,6 +150,11 @@ fn bench_command(mut parser: Parser) -> Result<()> {
             Long("scale") => options.scale = parser.value()?.parse()?,
             Long("cpu") => options.cpu = Some(parser.value()?.parse()?),
             Long("chart") => options.chart = Some(path(&mut parser)?),
+            Long("swift-wrapper") => options.swift_wrapper = Some(path(&mut parser)?),
+            Long("nginx") => {
+                let pair = list(&mut parser)?.try_into().ok();
+                options.nginx = Some(pair.context("--nginx takes two files")?);
+            }
             other => return Err(help_or_reject(other)),
         }
     }

@@ -1,20 +1,23 @@
-//! The ratios as an SVG bar chart, on a logarithmic axis so that a loss weighs as much as a win.
+//! The ratios of speed as an SVG bar chart, each with a line for its spread. The axis is
+//! logarithmic, so that a loss weighs as much as a win.
 
-use super::report::{Table, ratio_text};
+use super::report::{ratio_text, times};
+use super::results::{Ratio, Table, Verdict};
 
-const WIDTH: f64 = 760.0;
+const WIDTH: f64 = 860.0;
 const LINE: f64 = 17.0;
 const MARGIN: f64 = 16.0;
 /// The workloads' names end here, and the plot leaves room for a label on either side.
-const NAMES_END: f64 = 156.0;
-const PLOT: (f64, f64) = (NAMES_END + 50.0, WIDTH - 60.0);
+const NAMES_END: f64 = 196.0;
+const PLOT: (f64, f64) = (NAMES_END + 90.0, WIDTH - 90.0);
 const WIN: &str = "#2b6cb0";
 const LOSS: &str = "#dd6b20";
+const LEVEL: &str = "#a0aec0";
 
 /// One table's ratios against one rival, best first.
 struct Group<'a> {
     heading: String,
-    bars: Vec<(&'a str, f64)>,
+    bars: Vec<(&'a str, Ratio)>,
 }
 
 struct Canvas {
@@ -33,7 +36,7 @@ pub(super) fn draw(tables: &[Table], conditions: &str) -> Option<String> {
     let powers = groups
         .iter()
         .flat_map(|group| &group.bars)
-        .map(|bar| bar.1.log2());
+        .flat_map(|bar| <[f64; 2]>::from(reach(bar.1)).map(f64::log2));
     let least = powers.clone().reduce(f64::min)?.floor().min(0.0);
     let most = powers.fold(1.0, f64::max).ceil();
     let mut canvas = Canvas {
@@ -41,7 +44,8 @@ pub(super) fn draw(tables: &[Table], conditions: &str) -> Option<String> {
         y: MARGIN + LINE / 2.0,
         powers: (least as i32, most as i32),
     };
-    let title = "How many times better Trainshed does (below 1×, it does worse)";
+    let title =
+        "How many times better Trainshed does (below 1× it does worse; black lines are the spread)";
     canvas.text(MARGIN, r#"font-size="15" font-weight="bold""#, title);
     canvas.y += LINE * 1.2;
     canvas.text(MARGIN, r##"fill="#555""##, conditions);
@@ -58,15 +62,22 @@ pub(super) fn draw(tables: &[Table], conditions: &str) -> Option<String> {
 }
 
 fn group(table: &Table, rival: usize) -> Option<Group<'_>> {
-    let mean = ratio_text(Some(table.geometric_mean(rival)?));
-    let rows = table.rows.iter();
-    let mut bars: Vec<(&str, f64)> = rows
-        .filter_map(|row| Some((&*row.name, row.ratio(rival)?)))
-        .collect();
-    bars.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let (title, rival) = (table.title, &table.rivals[rival]);
-    let heading = format!("{title} against {rival}: geometric mean {mean}");
+    let summary = table.summary(rival)?;
+    let heading = format!(
+        "{} against {}: median {}, geometric mean {}, worst {}",
+        table.title,
+        table.rivals[rival],
+        times(summary.median),
+        times(summary.geometric_mean),
+        times(summary.worst.1.value),
+    );
+    let bars = summary.rows;
     Some(Group { heading, bars })
+}
+
+/// The lowest and the highest value that is drawn for a ratio.
+fn reach(ratio: Ratio) -> (f64, f64) {
+    ratio.spread.unwrap_or((ratio.value, ratio.value))
 }
 
 impl Canvas {
@@ -94,19 +105,27 @@ impl Canvas {
         for &(name, ratio) in &group.bars {
             self.y += LINE;
             self.text(NAMES_END, r#"text-anchor="end""#, name);
-            let (base, tip) = (self.x(1.0), self.x(ratio));
-            let (colour, gap, anchor) = if ratio >= 1.0 {
-                (WIN, 4.0, r#"text-anchor="start""#)
-            } else {
-                (LOSS, -4.0, r#"text-anchor="end""#)
-            };
-            self.rectangle(
-                (base.min(tip), self.y - 6.0),
-                ((tip - base).abs(), 12.0),
-                colour,
-            );
-            self.text(tip + gap, anchor, &ratio_text(Some(ratio)));
+            self.bar(ratio);
         }
+    }
+
+    fn bar(&mut self, ratio: Ratio) {
+        let (base, tip) = (self.x(1.0), self.x(ratio.value));
+        let (left, right) = reach(ratio);
+        let (left, right) = (self.x(left), self.x(right));
+        let (colour, label_at, anchor) = if ratio.value >= 1.0 {
+            (WIN, right + 4.0, r#"text-anchor="start""#)
+        } else {
+            (LOSS, left - 4.0, r#"text-anchor="end""#)
+        };
+        let is_level = ratio.verdict() == Some(Verdict::Level);
+        self.rectangle(
+            (base.min(tip), self.y - 6.0),
+            ((tip - base).abs(), 12.0),
+            if is_level { LEVEL } else { colour },
+        );
+        self.rectangle((left, self.y - 0.75), (right - left, 1.5), "#111");
+        self.text(label_at, anchor, &ratio_text(ratio));
     }
 
     /// Writes on the current line.

@@ -1,17 +1,20 @@
 //! `cargo xtask bench`: the workloads of `bench/` on Trainshed and on its rivals, in one run.
 
 mod chart;
+mod machine;
+mod measure;
+mod programs;
 mod report;
+mod results;
 mod suite;
 
 use std::fs;
 use std::path::PathBuf;
-use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use self::report::{Cell, Row, Table};
-use self::suite::Contestant;
+use self::machine::CpuTimes;
+use self::results::Cell;
 pub use self::suite::Suite;
 use crate::process::{CommandExt, command_of};
 
@@ -19,11 +22,11 @@ use crate::process::{CommandExt, command_of};
 pub struct Options {
     /// Prefixes in which libdispatch, libkqueue or libpwq is installed.
     pub peers: Vec<PathBuf>,
-    /// The tables to make.
+    /// The suites to run, or none for all that can be run here.
     pub suites: Vec<Suite>,
     /// The workloads to run, or none for all.
     pub only: Vec<String>,
-    /// How many runs each median is taken from.
+    /// How many rounds there are. Each runs every workload once on every contestant.
     pub runs: usize,
     /// What every workload's size is multiplied by.
     pub scale: f64,
@@ -31,57 +34,46 @@ pub struct Options {
     pub cpu: Option<usize>,
     /// Where to write a chart of the ratios.
     pub chart: Option<PathBuf>,
+    /// A program that runs its arguments where Swift is installed.
+    pub swift_wrapper: Option<PathBuf>,
+    /// An nginx that has the kqueue module, and one that has the epoll module.
+    pub nginx: Option<[PathBuf; 2]>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            peers: Vec::new(),
+            suites: Vec::new(),
+            only: Vec::new(),
+            runs: 5,
+            scale: 1.0,
+            cpu: None,
+            chart: None,
+            swift_wrapper: None,
+            nginx: None,
+        }
+    }
 }
 
 /// Prints a Markdown table for each suite. A rival that fails a workload only loses that cell.
 pub fn bench(options: &Options) -> Result<()> {
-    ensure!(options.runs > 0, "--runs must be at least 1");
-    ensure!(
-        options.scale > 0.0 && options.scale <= 1000.0,
-        "--scale must be above 0 and at most 1000"
-    );
-    if let Some(cpu) = options.cpu {
-        let mut probe = command_of(["taskset", "--cpu-list", &cpu.to_string(), "true"]);
-        probe
-            .read()
-            .with_context(|| format!("cannot run on CPU {cpu}"))?;
-    }
-    suite::check_peers(&options.peers)?;
-    let mut fields = Vec::new();
-    for suite in &options.suites {
-        fields.push((suite, suite.build(&options.peers)?));
-    }
+    check(options)?;
+    let fields = suite::build_fields(options)?;
     for name in &options.only {
-        let known = fields
-            .iter()
-            .any(|(_, field)| field[0].workloads.contains(name));
+        let known = fields.iter().any(|field| field.workloads().contains(name));
         ensure!(known, "there is no workload `{name}`");
     }
 
-    let conditions = report::conditions(options);
-    println!(
-        "{conditions}\nFigures: lower is better. Ratios: the rival's figure over Trainshed's."
-    );
-    let mut tables = Vec::new();
-    for (suite, field) in fields {
-        let wanted = |name: &&String| options.only.is_empty() || options.only.contains(name);
-        let workloads: Vec<&String> = field[0].workloads.iter().filter(wanted).collect();
-        if workloads.is_empty() {
-            continue;
-        }
-        let mut table = Table {
-            title: suite.title(),
-            rivals: field[1..].iter().map(|rival| rival.name.clone()).collect(),
-            rows: Vec::new(),
-        };
-        println!("\n{}", table.heading());
-        for workload in workloads {
-            let row = measure(workload, &field, options);
-            println!("{}", row.markdown());
-            table.rows.push(row);
-        }
-        print!("{}", table.footer());
-        tables.push(table);
+    let start = CpuTimes::now();
+    let tables = measure::measure(&fields, options);
+    let conditions = machine::conditions(options, start);
+    println!("{conditions}\n{}", report::LEGEND);
+    for table in &tables {
+        print!("\n{}", report::figures(table));
+    }
+    if let Some(summary) = report::summary(&tables) {
+        print!("\n{summary}");
     }
 
     if let Some(path) = &options.chart {
@@ -96,57 +88,20 @@ pub fn bench(options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// The contestants take turns, so that a change in the machine's load falls on all of them.
-fn measure(workload: &String, field: &[Contestant], options: &Options) -> Row {
-    let mut unit = String::new();
-    let mut samples: Vec<Result<Vec<f64>, Cell>> = field
-        .iter()
-        .map(|each| {
-            each.workloads
-                .contains(workload)
-                .then(Vec::new)
-                .ok_or(Cell::Absent)
-        })
-        .collect();
-    for _ in 0..options.runs {
-        for (contestant, samples) in field.iter().zip(&mut samples) {
-            let Ok(values) = samples else { continue };
-            match run_once(contestant, workload, options) {
-                Ok((value, its_unit)) => {
-                    values.push(value);
-                    unit = its_unit;
-                }
-                Err(error) => {
-                    eprintln!("{workload} on {}: {error:#}", contestant.name);
-                    *samples = Err(Cell::Failed);
-                }
-            }
-        }
+fn check(options: &Options) -> Result<()> {
+    ensure!(options.runs > 0, "--runs must be at least 1");
+    ensure!(
+        options.scale > 0.0 && options.scale <= 1000.0,
+        "--scale must be above 0 and at most 1000"
+    );
+    if let Some(cpu) = options.cpu {
+        let mut probe = command_of(["taskset", "--cpu-list", &cpu.to_string(), "true"]);
+        probe
+            .read()
+            .with_context(|| format!("cannot run on CPU {cpu}"))?;
     }
-    let cells = samples
-        .into_iter()
-        .map(|samples| samples.map_or_else(|cell| cell, Cell::median));
-    Row {
-        name: workload.clone(),
-        unit,
-        cells: cells.collect(),
+    for program in options.nginx.iter().flatten().chain(&options.swift_wrapper) {
+        ensure!(program.is_file(), "{} is not a file", program.display());
     }
-}
-
-fn run_once(contestant: &Contestant, workload: &str, options: &Options) -> Result<(f64, String)> {
-    let pin = options.cpu.map(|cpu| {
-        [
-            "taskset".into(),
-            "--cpu-list".into(),
-            cpu.to_string().into(),
-        ]
-    });
-    let output = command_of(pin.iter().flatten().chain(&contestant.command))
-        .args([workload, &options.scale.to_string()])
-        .read_within(Duration::from_secs(60).mul_f64(options.scale.max(1.0)))?;
-    let figure = output.lines().last().and_then(|line| {
-        let (value, unit) = line.split_once(' ')?;
-        Some((value.parse().ok()?, unit.to_owned()))
-    });
-    figure.with_context(|| format!("no figure in {output:?}"))
+    programs::check_peers(&options.peers)
 }

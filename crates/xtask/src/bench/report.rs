@@ -1,160 +1,163 @@
-//! Results, and their form in Markdown.
+//! Results as Markdown tables.
 
-use std::{fs, thread};
+use super::results::{Cell, Ratio, Row, Table, Verdict};
 
-use super::Options;
+pub(super) const LEGEND: &str = "\
+Lower figures are better. A ratio is the rival's figure over Trainshed's. Its spread runs from the
+lowest to the highest ratio within a round, and a row is level when that covers 1.";
 
-/// One contestant's result in one workload.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Cell {
-    Figure(f64),
-    /// It has no such workload.
-    Absent,
-    Failed,
+/// A table's figures and ratios, with the rows of memory last.
+pub(super) fn figures(table: &Table) -> String {
+    let mut heading = vec![table.title, "Unit", "Trainshed"];
+    for rival in &table.rivals {
+        heading.extend([rival, "Ratio", "Spread"]);
+    }
+    let mut rows: Vec<&Row> = table.rows.iter().collect();
+    rows.sort_by_key(|row| row.is_memory());
+    markdown(&heading, rows.into_iter().map(row_cells).collect())
 }
 
-impl Cell {
-    pub(super) fn median(mut values: Vec<f64>) -> Self {
-        values.sort_by(f64::total_cmp);
-        Self::Figure(values[(values.len() - 1) / 2].midpoint(values[values.len() / 2]))
+fn row_cells(row: &Row) -> Vec<String> {
+    let figure = |cell: &Cell| match cell {
+        Cell::Failed => "failed".into(),
+        Cell::Figures(_) => cell.median().map(number).unwrap_or_default(),
+    };
+    let mut cells = vec![row.name.clone(), row.unit.clone(), figure(&row.cells[0])];
+    for (rival, cell) in row.cells[1..].iter().enumerate() {
+        let ratio = row.ratio(rival);
+        let spread = ratio.and_then(|ratio| ratio.spread);
+        let spread = spread.map(|(low, high)| format!("{}–{}", number(low), number(high)));
+        let ratio = ratio.map(ratio_text).unwrap_or_default();
+        cells.extend([figure(cell), ratio, spread.unwrap_or_default()]);
     }
+    cells
+}
 
-    fn text(self) -> String {
-        match self {
-            Self::Figure(value) => number(value),
-            Self::Absent => String::new(),
-            Self::Failed => "failed".into(),
+/// A line for each table and rival, unless there is no ratio of speed at all.
+pub(super) fn summary(tables: &[Table]) -> Option<String> {
+    let mut lines = Vec::new();
+    for table in tables {
+        for (rival, name) in table.rivals.iter().enumerate() {
+            let Some(summary) = table.summary(rival) else {
+                continue;
+            };
+            let verdicts = summary.rows.iter().map(|(_, ratio)| ratio.verdict());
+            let verdicts: Option<Vec<Verdict>> = verdicts.collect();
+            let count = |verdict| {
+                let count = |all: &Vec<_>| all.iter().filter(|&&it| it == verdict).count();
+                (verdicts.as_ref()).map_or_else(String::new, |all| count(all).to_string())
+            };
+            lines.push(vec![
+                table.title.into(),
+                name.clone(),
+                count(Verdict::Better),
+                count(Verdict::Level),
+                count(Verdict::Worse),
+                times(summary.median),
+                times(summary.geometric_mean),
+                format!("{} {}", summary.worst.0, ratio_text(summary.worst.1)),
+            ]);
         }
     }
+    let heading = [
+        "Speed",
+        "Against",
+        "Better",
+        "Level",
+        "Worse",
+        "Median",
+        "Geometric mean",
+        "Worst row",
+    ];
+    (!lines.is_empty()).then(|| markdown(&heading, lines))
 }
 
-pub(super) struct Row {
-    pub(super) name: String,
-    pub(super) unit: String,
-    /// Trainshed's, then each rival's.
-    pub(super) cells: Vec<Cell>,
-}
-
-impl Row {
-    /// How many times better Trainshed did than a rival.
-    pub(super) fn ratio(&self, rival: usize) -> Option<f64> {
-        match (self.cells[0], self.cells[rival + 1]) {
-            (Cell::Figure(ours), Cell::Figure(theirs)) if ours > 0.0 && theirs > 0.0 => {
-                Some(theirs / ours)
-            }
-            _ => None,
+/// Padded, so that it can be read in a terminal. The first two columns hold text.
+fn markdown(heading: &[&str], mut lines: Vec<Vec<String>>) -> String {
+    let is_text = |column: usize| column < 2;
+    let rules = (0..heading.len()).map(|column| if is_text(column) { "---" } else { "--:" });
+    lines.insert(0, rules.map(String::from).collect());
+    lines.insert(0, heading.iter().copied().map(String::from).collect());
+    let mut text = String::new();
+    for line in &lines {
+        for (column, cell) in line.iter().enumerate() {
+            let widths = lines.iter().map(|line| line[column].chars().count());
+            let width = widths.max().unwrap_or(0);
+            text += &if is_text(column) {
+                format!("| {cell:width$} ")
+            } else {
+                format!("| {cell:>width$} ")
+            };
         }
+        text += "|\n";
     }
-
-    pub(super) fn markdown(&self) -> String {
-        let rivals = self.cells[1..].iter().enumerate();
-        let rivals = rivals.map(|(rival, cell)| (cell.text(), ratio_text(self.ratio(rival))));
-        line(&self.name, &self.unit, &self.cells[0].text(), rivals)
-    }
+    text
 }
 
-pub(super) struct Table {
-    pub(super) title: &'static str,
-    pub(super) rivals: Vec<String>,
-    pub(super) rows: Vec<Row>,
-}
-
-impl Table {
-    pub(super) fn geometric_mean(&self, rival: usize) -> Option<f64> {
-        let ratios = self.rows.iter().filter_map(|row| row.ratio(rival));
-        let logs: Vec<f64> = ratios.map(f64::ln).collect();
-        (!logs.is_empty()).then(|| (logs.iter().sum::<f64>() / logs.len() as f64).exp())
-    }
-
-    pub(super) fn heading(&self) -> String {
-        let names = self
-            .rivals
-            .iter()
-            .map(|name| (name.clone(), "Ratio".into()));
-        let rules = self.rivals.iter().map(|_| ("--:".into(), "--:".into()));
-        let names = line(self.title, "Unit", "Trainshed", names);
-        format!("{names}\n{}", line("---", "---", "--:", rules))
-    }
-
-    /// The last line, which a table without rivals does not have.
-    pub(super) fn footer(&self) -> String {
-        if self.rivals.is_empty() {
-            return String::new();
-        }
-        let mean = |rival: usize| (String::new(), ratio_text(self.geometric_mean(rival)));
-        line(
-            "**Geometric mean**",
-            "",
-            "",
-            (0..self.rivals.len()).map(mean),
-        ) + "\n"
-    }
-}
-
-/// Padded, so that the table can be read in a terminal while it grows.
-fn line(
-    name: &str,
-    unit: &str,
-    ours: &str,
-    rivals: impl Iterator<Item = (String, String)>,
-) -> String {
-    let rivals = rivals.map(|(figure, ratio)| format!(" {figure:>11} | {ratio:>6} |"));
-    format!("| {name:19} | {unit:8} | {ours:>9} |") + &rivals.collect::<String>()
-}
-
-/// At least three significant digits, for figures from 1 up.
+/// Three significant digits from 1 up, and two below that.
 fn number(value: f64) -> String {
-    let decimals = usize::from(value < 99.95) + usize::from(value < 9.995);
+    let decimals = match value {
+        99.95.. => 0,
+        9.995.. => 1,
+        0.0001..0.0995 => (1.0 - value.log10().floor()) as usize,
+        _ => 2,
+    };
     format!("{value:.decimals$}")
 }
 
-pub(super) fn ratio_text(ratio: Option<f64>) -> String {
-    ratio.map_or_else(String::new, |ratio| number(ratio) + "×")
+pub(super) fn times(ratio: f64) -> String {
+    number(ratio) + "×"
 }
 
-/// The machine and the options, without which the figures mean little.
-pub(super) fn conditions(options: &Options) -> String {
-    let read = |path: &str| fs::read_to_string(path).unwrap_or_default();
-    let (cpuinfo, release) = (read("/proc/cpuinfo"), read("/proc/sys/kernel/osrelease"));
-    let model = cpuinfo.lines().find(|line| line.starts_with("model name"));
-    let model = model.and_then(|line| line.split_once(": "));
-    let model = model.map_or(std::env::consts::ARCH, |(_, name)| name);
-    let linux: Vec<&str> = release.trim().split('.').take(2).collect();
-    let cpus = match options.cpu {
-        Some(_) => 1,
-        None => thread::available_parallelism().map_or(1, usize::from),
-    };
-    let (linux, runs, scale) = (linux.join("."), options.runs, options.scale);
-    format!("{cpus} × {model}, Linux {linux}. Medians of {runs} at scale {scale}.")
+pub(super) fn ratio_text(ratio: Ratio) -> String {
+    match ratio.verdict() {
+        Some(Verdict::Level) => format!("level ({})", times(ratio.value)),
+        _ => times(ratio.value),
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Cell::{Absent, Failed, Figure};
     use super::*;
 
-    #[test]
-    fn the_median_of_an_even_count_is_between_the_middle_two() {
-        assert_eq!(Cell::median(vec![9.0, 1.0, 2.0]), Figure(2.0));
-        assert_eq!(Cell::median(vec![9.0, 1.0, 2.0, 4.0]), Figure(3.0));
+    fn table() -> Table {
+        let mut failed = Row::of("failed", "ns", &[10.0, 10.0], &[]);
+        failed.cells[1] = Cell::Failed;
+        Table {
+            title: "t",
+            rivals: vec!["r".into()],
+            rows: vec![
+                Row::of("memory", "B/item", &[1.0, 1.0], &[900.0, 900.0]),
+                Row::of("win", "us/MiB", &[10.0, 10.0], &[2400.0, 2600.0]),
+                Row::of("noise", "ns", &[10.0, 10.0], &[9.0, 31.0]),
+                Row::of("loss", "ns", &[500.0, 500.0], &[8.0, 8.0]),
+                Row::of("absent", "ns", &[10.0, 10.0], &[]),
+                failed,
+            ],
+        }
+    }
+
+    fn body(markdown: &str) -> Vec<String> {
+        let lines = markdown.lines().skip(2);
+        lines.map(|line| line.replace(' ', "")).collect()
     }
 
     #[test]
-    fn only_rows_with_both_figures_count() {
-        let rows = [Figure(160.0), Figure(5.0), Failed, Absent].map(|theirs| Row {
-            name: "w".into(),
-            unit: "ns".into(),
-            cells: vec![Figure(10.0), theirs],
-        });
-        let lines = rows.each_ref().map(|row| row.markdown().replace(' ', ""));
-        assert_eq!(lines[0], "|w|ns|10.0|160|16.0×|");
-        assert_eq!(lines[1], "|w|ns|10.0|5.00|0.50×|");
-        assert_eq!(lines[2], "|w|ns|10.0|failed||");
-        let table = Table {
-            title: "t",
-            rivals: vec!["r".into()],
-            rows: rows.into(),
-        };
-        assert!(table.footer().ends_with(" 2.83× |\n"));
+    fn each_ratio_has_its_spread() {
+        let expected = [
+            "|win|us/MiB|10.0|2500|250×|240–260|",
+            "|noise|ns|10.0|20.0|level(2.00×)|0.90–3.10|",
+            "|loss|ns|500|8.00|0.016×|0.016–0.016|",
+            "|absent|ns|10.0||||",
+            "|failed|ns|10.0|failed|||",
+            "|memory|B/item|1.00|900|900×|900–900|",
+        ];
+        assert_eq!(body(&figures(&table())), expected);
+    }
+
+    #[test]
+    fn the_summary_counts_only_speeds_that_both_sides_have() {
+        let summary = summary(&[table()]).unwrap();
+        assert_eq!(body(&summary), ["|t|r|1|1|1|2.00×|2.00×|loss0.016×|"]);
     }
 }

@@ -1,17 +1,12 @@
-//! Who competes in each table, and how their programs are built.
+//! Who competes in each table.
 
-use std::env::consts::ARCH;
-use std::ffi::OsString;
-use std::path::{self, Path, PathBuf};
 use std::str::FromStr;
 
 use anyhow::{Context, Error, Result, ensure};
 
-use crate::compile::{Compiler, Language};
-use crate::install::{self, Api};
-use crate::process::{CommandExt, command_of};
-use crate::tree;
-use crate::workspace;
+use super::Options;
+use super::programs::{self, Contestant};
+use crate::install::Api;
 
 /// A set of workloads, and the implementations that run them.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,33 +17,69 @@ pub enum Suite {
     Epoll,
     /// The Rust API beside rayon and tokio.
     Rust,
+    /// One Swift program, on Trainshed and on the toolchain's libdispatch.
+    Swift,
+    /// nginx on Trainshed's kqueue, beside nginx on epoll.
+    Nginx,
 }
 
-/// A program that speaks the protocol of `bench/harness.h`.
-pub(super) struct Contestant {
-    pub(super) name: String,
-    pub(super) command: Vec<OsString>,
-    pub(super) workloads: Vec<String>,
+/// The contestants of one table, Trainshed first.
+pub(super) struct Field {
+    pub(super) title: &'static str,
+    pub(super) contestants: Vec<Contestant>,
 }
 
-impl Contestant {
-    fn new(name: &str, command: Vec<OsString>) -> Result<Self> {
-        let list = command_of(&command).read()?;
-        Ok(Self {
-            name: name.into(),
-            command,
-            workloads: list.lines().map(String::from).collect(),
-        })
+impl Field {
+    pub(super) fn workloads(&self) -> &[String] {
+        &self.contestants[0].workloads
     }
 }
 
+/// Builds the contestants of every suite that is wanted.
+///
+/// Suites that run the same program on Trainshed share a table, so that it has one figure.
+pub(super) fn build_fields(options: &Options) -> Result<Vec<Field>> {
+    let mut fields: Vec<Field> = Vec::new();
+    for suite in chosen(options)? {
+        let contestants = suite.build(options)?;
+        let is_same = |field: &&mut Field| field.contestants[0].command == contestants[0].command;
+        match fields.iter_mut().find(is_same) {
+            Some(field) => field.contestants.extend(contestants.into_iter().skip(1)),
+            None => fields.push(Field {
+                title: suite.title(),
+                contestants,
+            }),
+        }
+    }
+    Ok(fields)
+}
+
+fn chosen(options: &Options) -> Result<Vec<Suite>> {
+    let mut suites = Vec::new();
+    for suite in Suite::ALL {
+        let is_named = options.suites.contains(&suite);
+        if !is_named && !options.suites.is_empty() {
+            continue;
+        }
+        if let Some(need) = suite.lacks(options) {
+            let name = suite.name();
+            ensure!(!is_named, "the suite `{name}` needs {need}");
+            eprintln!("Leaving out the suite `{name}`, which needs {need}");
+        } else {
+            suites.push(suite);
+        }
+    }
+    Ok(suites)
+}
+
 impl Suite {
-    /// Every suite.
-    pub const ALL: [Self; 5] = [
+    const ALL: [Self; 7] = [
         Self::C(Api::Dispatch),
+        Self::Swift,
         Self::C(Api::Kqueue),
-        Self::C(Api::Workqueue),
         Self::Epoll,
+        Self::Nginx,
+        Self::C(Api::Workqueue),
         Self::Rust,
     ];
 
@@ -57,40 +88,46 @@ impl Suite {
             Self::C(api) => api.name(),
             Self::Epoll => "epoll",
             Self::Rust => "rust",
+            Self::Swift => "swift",
+            Self::Nginx => "nginx",
         }
     }
 
-    pub(super) fn title(self) -> &'static str {
+    fn title(self) -> &'static str {
         match self {
             Self::C(api) => api.library(),
-            Self::Epoll => "kevent",
+            Self::Epoll => Api::Kqueue.library(),
             Self::Rust => "Rust API",
+            Self::Swift => "Swift",
+            Self::Nginx => "nginx",
         }
     }
 
-    /// Builds the contestants, Trainshed first.
-    pub(super) fn build(self, peers: &[PathBuf]) -> Result<Vec<Contestant>> {
+    /// What the suite needs and does not have.
+    fn lacks(self, options: &Options) -> Option<&'static str> {
         match self {
-            Self::C(api) => {
-                let mut field = vec![ours(api)?];
-                for prefix in peers {
-                    let prefix = path::absolute(prefix)?;
-                    let Some(libdir) = libdir(&prefix, api) else {
-                        continue;
-                    };
-                    let name = match field.len() {
-                        1 => format!("lib{}", api.library()),
-                        number => format!("lib{} {number}", api.library()),
-                    };
-                    field.push(peer(&name, api, &prefix, &libdir)?);
-                }
-                Ok(field)
+            Self::Swift if !programs::has_swift(options) => {
+                Some("swiftc on the PATH, or --swift-wrapper")
             }
-            Self::Epoll => Ok(vec![ours(Api::Kqueue)?, bare_epoll()?, rust("mio")?]),
+            Self::Nginx if options.nginx.is_none() => Some("--nginx"),
+            _ => None,
+        }
+    }
+
+    fn build(self, options: &Options) -> Result<Vec<Contestant>> {
+        match self {
+            Self::C(api) => programs::ours_and_peers(api, &options.peers),
+            Self::Epoll => Ok(vec![
+                programs::ours(Api::Kqueue)?,
+                programs::bare_epoll()?,
+                programs::rust("mio")?,
+            ]),
             Self::Rust => ["Trainshed", "rayon", "tokio"]
-                .map(rust)
+                .map(programs::rust)
                 .into_iter()
                 .collect(),
+            Self::Swift => programs::swift(options.swift_wrapper.as_deref()),
+            Self::Nginx => programs::nginx(options.nginx.as_ref().context("no nginx was given")?),
         }
     }
 }
@@ -103,84 +140,4 @@ impl FromStr for Suite {
         let names = Self::ALL.map(Self::name).join(", ");
         suite.with_context(|| format!("there is no suite `{name}`, only {names}"))
     }
-}
-
-pub(super) fn check_peers(peers: &[PathBuf]) -> Result<()> {
-    for prefix in peers {
-        ensure!(
-            Api::ALL.iter().any(|&api| libdir(prefix, api).is_some()),
-            "{} has no libdispatch, libkqueue or libpthread_workqueue",
-            prefix.display()
-        );
-    }
-    Ok(())
-}
-
-fn libdir(prefix: &Path, api: Api) -> Option<PathBuf> {
-    let dirs = ["lib", "lib64", &format!("lib/{ARCH}-linux-gnu")].map(|dir| prefix.join(dir));
-    let library = format!("lib{}.so", api.library());
-    dirs.into_iter().find(|dir| dir.join(&library).exists())
-}
-
-/// One compiler and one set of flags for all. libpwq's header needs `-fcommon`.
-fn compiler(blocks: bool) -> Compiler {
-    Compiler::new(Language::C, blocks).flags(["-std=gnu11", "-O2", "-g", "-fcommon"])
-}
-
-fn strict(compiler: Compiler) -> Compiler {
-    compiler.flags(["-Wall", "-Wextra", "-Werror"])
-}
-
-/// The harness, and the C files in one directory of `bench/`.
-fn sources(dir: &str) -> Result<Vec<PathBuf>> {
-    let bench = workspace::root().join("bench");
-    let mut files = workspace::files_below(&bench.join(dir))?;
-    files.retain(|file| Language::of(file).is_some());
-    files.push(bench.join("harness.c"));
-    Ok(files)
-}
-
-/// The program stays in the target directory, for a profiler.
-fn build_c(name: &str, dir: &str, make: impl FnOnce(&Path) -> Result<()>) -> Result<Contestant> {
-    let file = format!(
-        "xtask/bench/{dir}-{}",
-        name.to_lowercase().replace(' ', "-")
-    );
-    let program = workspace::target_dir()?.join(file);
-    tree::replace(&program, make).with_context(|| format!("cannot build {dir} for {name}"))?;
-    Contestant::new(name, vec![program.into()])
-}
-
-fn ours(api: Api) -> Result<Contestant> {
-    let (prefix, sources) = (install::stage()?, sources(api.name())?);
-    let compiler = strict(compiler(api == Api::Dispatch));
-    build_c("Trainshed", api.name(), |program| {
-        compiler.link(&prefix, api, &sources, program).run()
-    })
-}
-
-fn peer(name: &str, api: Api, prefix: &Path, libdir: &Path) -> Result<Contestant> {
-    let libdir = libdir.to_str().context("a peer's prefix is not UTF-8")?;
-    let search = ["-L", libdir, "-Xlinker", "-rpath", "-Xlinker", libdir];
-    let compiler = compiler(api == Api::Dispatch).flags(search);
-    build_c(name, api.name(), |program| {
-        compiler
-            .link(prefix, api, &sources(api.name())?, program)
-            .run()
-    })
-}
-
-fn bare_epoll() -> Result<Contestant> {
-    let mut sources = sources("epoll")?;
-    sources.push(workspace::root().join("bench/kqueue/events.c"));
-    build_c("epoll", "kqueue", |program| {
-        let mut cc = strict(compiler(false)).command(&install::stage()?, Api::Kqueue);
-        cc.args(sources).args(["-pthread", "-o"]).arg(program).run()
-    })
-}
-
-fn rust(runtime: &str) -> Result<Contestant> {
-    let built = workspace::build_release(&["--package", "trainshed-bench"])?;
-    let program = built.join("trainshed-bench");
-    Contestant::new(runtime, vec![program.into(), runtime.to_lowercase().into()])
 }

@@ -35,15 +35,16 @@ fn a_peer_gets_a_column_and_a_chart() -> Result<()> {
         .lines()
         .filter(|line| line.starts_with('|'))
         .collect();
-    let [heading, _, row, mean] = table[..] else {
+    let [heading, _, row, _, _, summary] = table[..] else {
         panic!("{output}")
     };
     assert!(heading.contains(" libkqueue |"), "{output}");
-    assert!(
-        row.starts_with("| user_event ") && row.ends_with("× |"),
-        "{output}"
-    );
-    assert_eq!(row.rsplit('|').nth(1), mean.rsplit('|').nth(1));
+    let cells =
+        |line: &str| -> Vec<String> { line.split('|').map(|it| it.trim().into()).collect() };
+    let (row, summary) = (cells(row), cells(summary));
+    assert_eq!(row[1], "user_event");
+    assert!(row[5].contains('×') && row[6].contains('–'), "{output}");
+    assert_eq!(summary[8], format!("user_event {}", row[5]));
     assert!(fs::read_to_string(dir.path().join("chart.svg"))?.contains(">user_event</text>"));
     Ok(())
 }
@@ -56,6 +57,9 @@ fn bad_options_are_refused() {
         ("--cpu=999999", "cannot run on CPU"),
         ("--suite=nothing", "no suite `nothing`"),
         ("--only=nothing", "no workload `nothing`"),
+        ("--suite=nginx", "needs --nginx"),
+        ("--nginx=one", "takes two files"),
+        ("--swift-wrapper=absent", "absent is not a file"),
         ("absent", "absent has no libdispatch"),
     ] {
         assert_refuses(&mut xtask(&["bench", "--suite=kqueue", option]), reason);
