@@ -1,7 +1,8 @@
 //! The programs in `examples/`, with their output checked.
 
+use std::fs;
 use std::io::{self, Read, Write};
-use std::net::{Ipv4Addr, Shutdown, TcpStream};
+use std::net::{Ipv4Addr, Shutdown, TcpStream, UdpSocket};
 use std::process::{Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -33,6 +34,9 @@ pub(crate) fn trials() -> Vec<Trial> {
         trial("examples::echo_server::thousand_clients", thousand_clients),
         trial("examples::echo_server::large_transfer", large_transfer),
         trial("examples::echo_server::idle_timeout", idle_timeout),
+        trial("examples::meter::is_the_tutorial", meter_is_the_tutorial),
+        trial("examples::meter::sigint", || meter(libc::SIGINT)),
+        trial("examples::meter::sigterm", || meter(libc::SIGTERM)),
     ];
     trials.extend(OUTPUTS.map(|(name, expected)| {
         trial(format!("examples::{name}"), move || {
@@ -59,6 +63,48 @@ fn example(name: &str) -> Result<Command> {
     Ok(command(&build(&source, Api::Dispatch)?))
 }
 
+fn announced_port(server: &Job) -> Result<u16> {
+    server.wait_for(|output| {
+        let (_, rest) = output.split_once("listening on 127.0.0.1:")?;
+        rest.split_once('\n')?.0.parse().ok()
+    })
+}
+
+fn meter_is_the_tutorial() -> Result<()> {
+    let read = |path: &str| fs::read_to_string(workspace::root().join(path));
+    let page = read("docs/tutorial.md")?;
+    let blocks = page.split("```c\n").skip(1);
+    let blocks: Vec<&str> = blocks.filter_map(|rest| rest.split("```").next()).collect();
+    ensure!(
+        blocks.join("\n") == read("examples/meter.c")?,
+        "the C blocks of docs/tutorial.md, with a blank line between them, are not examples/meter.c"
+    );
+    Ok(())
+}
+
+fn meter(signal: libc::c_int) -> Result<()> {
+    let meter = Job::start(example("meter")?.arg("0"), Stdio::null(), time_limit()?)?;
+    let address = (Ipv4Addr::LOCALHOST, announced_port(&meter)?);
+    let client = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
+    for datagram in ["hello", "", "world!"] {
+        client.send_to(datagram.as_bytes(), address)?;
+    }
+    // A tick may fall between two datagrams.
+    meter.wait_for(|output| {
+        let count = |line: &str| {
+            line.strip_suffix(" in the last second")?
+                .parse::<u32>()
+                .ok()
+        };
+        (output.lines().filter_map(count).sum::<u32>() == 3).then_some(())
+    })?;
+    meter.signal(signal);
+    let output = meter.finish()?;
+    let total = "stopped after 3 datagrams, 11 bytes\n";
+    ensure!(output.ends_with(total), "wrong output:\n{output}");
+    Ok(())
+}
+
 struct Server {
     job: Job,
     port: u16,
@@ -72,10 +118,7 @@ impl Server {
         let mut command = example("echo_server")?;
         command.arg("0").arg(idle.as_secs().to_string());
         let job = Job::start(&mut command, Stdio::null(), time_limit()?)?;
-        let port = job.wait_for(|output| {
-            let (_, rest) = output.split_once("listening on 127.0.0.1:")?;
-            rest.split_once('\n')?.0.parse().ok()
-        })?;
+        let port = announced_port(&job)?;
         Ok(Self { job, port })
     }
 
