@@ -41,15 +41,11 @@ DISPATCH_EXPORT dispatch_queue_attr_t dispatch_queue_attr_make_with_overcommit(
 enum { QOS_CLASS_MAINTENANCE = 0x05 };
 
 /* Widths: the CPUs that the process may use, or for both of the others the machine's
- * logical CPUs. Swift's runtime has a local variable with the last name, so each macro
+ * logical CPUs. Swift's runtime has a local variable with the last name, so that macro
  * stands for its own name. */
-enum {
-    DISPATCH_QUEUE_WIDTH_ACTIVE_CPUS = -1,
-    DISPATCH_QUEUE_WIDTH_MAX_PHYSICAL_CPUS = -2,
-    DISPATCH_QUEUE_WIDTH_MAX_LOGICAL_CPUS = -3
-};
-#define DISPATCH_QUEUE_WIDTH_ACTIVE_CPUS DISPATCH_QUEUE_WIDTH_ACTIVE_CPUS
-#define DISPATCH_QUEUE_WIDTH_MAX_PHYSICAL_CPUS DISPATCH_QUEUE_WIDTH_MAX_PHYSICAL_CPUS
+#define DISPATCH_QUEUE_WIDTH_ACTIVE_CPUS (-1)
+#define DISPATCH_QUEUE_WIDTH_MAX_PHYSICAL_CPUS (-2)
+enum { DISPATCH_QUEUE_WIDTH_MAX_LOGICAL_CPUS = -3 };
 #define DISPATCH_QUEUE_WIDTH_MAX_LOGICAL_CPUS DISPATCH_QUEUE_WIDTH_MAX_LOGICAL_CPUS
 
 /* Limits how many items a private concurrent queue runs at once. */

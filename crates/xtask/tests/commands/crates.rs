@@ -30,7 +30,7 @@ fn snapshot(repository: &Path) -> Result<()> {
     workspace::fresh_dir(repository)?;
     for arguments in [
         "init",
-        "add Cargo.toml README.md LICENSE-APACHE LICENSE-MIT bench crates docs",
+        "add Cargo.toml README.md LICENSE-APACHE LICENSE-MIT bench crates docs released",
         "-c user.name=test -c user.email= commit --message=snapshot",
     ] {
         command_of(["git"])
