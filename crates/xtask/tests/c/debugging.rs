@@ -119,6 +119,7 @@ fn trace_has_queues_threads_waits_and_the_pool(path: &Path) -> Result<()> {
     let names_worker =
         |name: &&Value| name["tid"] == nap["tid"] && name["args"]["name"] == "trainshed-pool";
     ensure!(trace.phase("M").iter().any(names_worker));
+    ensure!(trace.0[0]["name"] == "process_name" && trace.0[0]["args"]["name"] == "observed");
     Ok(())
 }
 

@@ -4,13 +4,15 @@
 //! file is valid JSON even if the program hangs or is killed. A stream gets its bracket at exit.
 
 use std::ffi::OsStr;
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 
 use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 use trainshed_linux::clock;
+
+use super::Quoted;
 
 const CLOSING: &str = "\n]\n";
 
@@ -21,7 +23,8 @@ pub(super) struct TraceFile {
 }
 
 impl TraceFile {
-    /// Opens the file and writes a first event, so that each later one can start with a comma.
+    /// Opens the file and names the process in a first event, so that each later one can start with
+    /// a comma.
     pub(super) fn create(path: &OsStr) -> io::Result<Self> {
         let pid = std::process::id();
         let mut file = open(path)?;
@@ -37,8 +40,10 @@ impl TraceFile {
         }
         let end = is_regular.then_some(0);
         let mut trace = Self { file, end };
+        let name = fs::read_to_string("/proc/self/comm").unwrap_or_default();
+        let name = Quoted(name.trim_end());
         trace.append(&mut format!(
-            r#"[{{"ph":"M","pid":{pid},"name":"process_labels","args":{{"labels":"trainshed"}}}}"#
+            r#"[{{"ph":"M","pid":{pid},"name":"process_name","args":{{"name":{name}}}}}"#
         ))?;
         Ok(trace)
     }
