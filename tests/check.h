@@ -127,7 +127,7 @@ static inline void sleep_ms(long ms) { sleep_us(ms * 1000); }
 
 /* Polls, so that waiting depends on nothing in the library under test. */
 #define WAIT_OR_FAIL(condition, ...) do { \
-    for (int64_t limit_ = now_ms() + WAIT_LIMIT_MS;; sleep_us(200)) { \
+    for (int64_t limit_ = now_ms() + WAIT_LIMIT_MS;; sleep_us(200 * PATIENCE)) { \
         if (condition) break; \
         if (now_ms() > limit_) FAIL(__VA_ARGS__); \
     } \
@@ -202,7 +202,7 @@ static inline int run_in_child(void (*body)(void), int stderr_fd) {
         exit(0);
     }
     int status;
-    for (int64_t limit = now_ms() + CASE_LIMIT_MS;; sleep_us(500)) {
+    for (int64_t limit = now_ms() + CASE_LIMIT_MS;; sleep_us(500 * PATIENCE)) {
         pid_t ended = waitpid(child, &status, WNOHANG);
         CHECK_SYS(ended);
         if (ended == child) return status;

@@ -11,9 +11,17 @@ static void check_and_finish(UNUSED void *context) {
     _exit(42);
 }
 
+static const char *scene;
+
+/* With musl 1.2.3, a process that has only forked hangs once its first thread has exited. */
+static void start_afresh(void) {
+    CHECK_SYS(execl("/proc/self/exe", "main_thread_exit", scene, (char *)NULL));
+}
+
 /* A process whose last thread ends has the status 0, so that does not count as a success. */
-static void check_finishes(void (*body)(void)) {
-    int status = run_in_child(body, STDERR_FILENO);
+static void check_finishes(const char *name) {
+    scene = name;
+    int status = run_in_child(start_afresh, STDERR_FILENO);
     CHECK(WIFEXITED(status) && WEXITSTATUS(status) == 42);
 }
 
@@ -24,7 +32,7 @@ static void submit_and_exit(void) {
     pthread_exit(NULL);
 }
 
-static void items_and_timers_from_before_the_exit_run(void) { check_finishes(submit_and_exit); }
+static void items_and_timers_from_before_the_exit_run(void) { check_finishes("submit_and_exit"); }
 
 static void submit_after_the_exit(UNUSED void *context) {
     CHECK_EQ(pthread_join(first, NULL), 0);
@@ -40,8 +48,15 @@ static void exit_before_any_use(void) {
     pthread_exit(NULL);
 }
 
-static void items_from_after_the_exit_run(void) { check_finishes(exit_before_any_use); }
+static void items_from_after_the_exit_run(void) { check_finishes("exit_before_any_use"); }
 
-TEST_MAIN(
-    CASE(items_and_timers_from_before_the_exit_run),
-    CASE(items_from_after_the_exit_run))
+int main(int argc, char **argv) {
+    static const struct test_case cases[] = {
+        CASE(items_and_timers_from_before_the_exit_run),
+        CASE(items_from_after_the_exit_run),
+    };
+    const char *only = argc > 1 ? argv[1] : NULL;
+    if (only && strcmp(only, "submit_and_exit") == 0) submit_and_exit();
+    if (only && strcmp(only, "exit_before_any_use") == 0) exit_before_any_use();
+    return run_cases(cases, COUNT_OF(cases), only);
+}

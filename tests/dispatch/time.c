@@ -37,7 +37,8 @@ static void too_far_ahead_is_forever(void) {
 }
 
 static void a_huge_timespec_is_forever(void) {
-    CHECK_EQ(dispatch_walltime(&(struct timespec){ LONG_MAX, 0 }, 0), DISPATCH_TIME_FOREVER);
+    if (sizeof(time_t) == 4) skip_case("no 32-bit time is that far away");
+    CHECK_EQ(dispatch_walltime(&(struct timespec){ (time_t)INT64_MAX, 0 }, 0), DISPATCH_TIME_FOREVER);
 }
 
 static void too_far_back_is_in_the_past(void) {

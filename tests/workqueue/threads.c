@@ -36,6 +36,8 @@ static void workers_block_asynchronous_signals_only(void) {
     CHECK(!is_blocked(SIGTERM));
 }
 
+enum { USUAL_STACK_KIB = sizeof(void *) == 8 ? 8 << 10 : 2 << 10 };
+
 static void check_stack_kib(int expected) {
     inspect(store_stack_size);
     if (abs(inspected - expected) > 64) FAIL("%d KiB of stack, not %d", inspected, expected);
@@ -43,10 +45,13 @@ static void check_stack_kib(int expected) {
 
 static void a_small_default_stack_is_overridden(void) {
     set_default_stack_size(128 << 10);
-    check_stack_kib(8 << 10);
+    check_stack_kib(USUAL_STACK_KIB);
 }
 
 static void a_large_default_stack_is_kept(void) {
+#ifndef __GLIBC__
+    skip_case("musl's default stack cannot be set above 8 MiB");
+#endif
     set_default_stack_size(16 << 20);
     check_stack_kib(16 << 10);
 }
@@ -76,7 +81,7 @@ static void the_stack_size_can_be_set(void) {
 
 static void a_bad_stack_size_warns_and_gives_the_default(void) {
     const char *bad[] = { "big", "511K", "0", "-1M", "1M\n2", "99999999999999999M" };
-    setting_kib = 8 << 10;
+    setting_kib = USUAL_STACK_KIB;
     for (size_t i = 0; i < COUNT_OF(bad); i++) {
         setting = bad[i];
         CHECK_WARNS(use_stack_setting, "trainshed: ", "TRAINSHED_STACK_SIZE");
