@@ -44,11 +44,14 @@ fn another_fault_is_not_called_an_overflow() {
 #[test]
 fn a_panic_names_the_thread_and_the_queue() {
     let report = assert_success(in_own_process(|| {
+        let plain = Queue::serial("plain");
+        plain.spawn(|| panic!("nobody waits"));
+        plain.sync(|| ());
         panic_of(|| Queue::serial("task").run(|| panic!("one")).wait());
         panic_of(|| scope(|scope| scope.spawn(&Queue::serial("scoped"), || panic!("two"))));
     }));
     assert!(!report.contains("<unnamed>"), "{report}");
-    for label in ["task", "scoped"] {
+    for label in ["plain", "task", "scoped"] {
         let line = format!("panicked in an item of queue \"{label}\"");
         assert!(report.contains(&line), "{report}");
     }

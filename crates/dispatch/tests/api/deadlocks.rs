@@ -3,7 +3,7 @@
 use std::sync::mpsc;
 use std::thread;
 
-use trainshed::{Barrier, Builder, Group, Queue, scope};
+use trainshed::{Barrier, Builder, Group, Queue, Semaphore, scope};
 
 use crate::support::*;
 
@@ -78,6 +78,33 @@ fn a_scoped_item_that_syncs_on_a_held_queue() {
     is_reported(&["work that thread"], |held| {
         let other = Queue::serial("other");
         scope(|scope| scope.spawn(&other, || held.sync(|| ())));
+    });
+}
+
+/// Syncs on `held` from any thread but `caller`, which waits until another has got that far.
+fn sync_on_a_helper(held: &Queue, caller: thread::ThreadId, helped: &Semaphore) {
+    // With one CPU no helper comes.
+    if thread::current().id() == caller && trainshed::parallelism() > 1 {
+        return helped.wait();
+    }
+    helped.signal();
+    held.sync(|| ());
+}
+
+#[test]
+fn a_helper_of_apply_that_syncs_on_a_held_queue() {
+    is_reported(&[], |held| {
+        let (caller, helped) = (thread::current().id(), Semaphore::new(0));
+        global().apply(2, |_| sync_on_a_helper(held, caller, &helped));
+    });
+}
+
+#[test]
+fn a_stolen_half_that_syncs_on_a_held_queue() {
+    is_reported(&[], |held| {
+        let (caller, helped) = (thread::current().id(), Semaphore::new(0));
+        let half = || sync_on_a_helper(held, caller, &helped);
+        trainshed::join(half, half);
     });
 }
 

@@ -147,3 +147,17 @@ fn a_future_sees_a_queued_write_only_if_it_awaits_its_turn() {
     });
     assert_eq!(seen.wait(), (0, 1));
 }
+
+#[test]
+fn an_apply_inside_a_write_reads_another_value_of_the_queue() {
+    let _limit = time_limit();
+    let (queue, (send, receive)) = (Queue::serial("owner"), mpsc::channel());
+    let [total, step] = [0, 7].map(|value| Isolated::new(&queue, value));
+    total.write(|_| {
+        global().apply(20, |_| {
+            std::thread::sleep(MS);
+            send.send(step.read(|step| *step)).unwrap();
+        });
+    });
+    assert_eq!(receive.try_iter().sum::<i32>(), 20 * 7);
+}

@@ -101,6 +101,27 @@ fn a_short_read_of_anything_else_is_not_taken_for_the_last() {
 }
 
 #[test]
+fn a_socket_that_never_fills_is_registered_once() {
+    assert_success(in_own_process(|| {
+        let (ours, mut theirs) = UnixStream::pair().unwrap();
+        let mut ours = Async::new(ours).unwrap();
+        let entries = || {
+            let files = std::fs::read_dir("/proc/self/fdinfo").unwrap();
+            let texts = files.filter_map(|file| std::fs::read_to_string(file.ok()?.path()).ok());
+            texts
+                .map(|text| text.matches("tfd:").count())
+                .sum::<usize>()
+        };
+        let before = entries();
+        for _ in 0..1000 {
+            block_on(ours.write_all(b"!")).unwrap();
+            theirs.read_exact(&mut [0]).unwrap();
+        }
+        assert!(before > 0 && entries() == before);
+    }));
+}
+
+#[test]
 fn a_pipe_fills_drains_and_breaks() {
     let _limit = time_limit();
     let (reader, writer) = io::pipe().unwrap();

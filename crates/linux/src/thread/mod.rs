@@ -10,13 +10,14 @@ mod scheduling;
 use std::ffi::{CStr, c_void};
 use std::io;
 use std::mem::MaybeUninit;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use nix::sys::signal::{SigSet, SigmaskHow};
 
 pub use self::baseline::is_lowered;
 pub(crate) use self::cancel::uncancellable;
 pub use self::exit::{AtExit, Spare};
-use crate::{crash, fork, host, signal};
+use crate::{crash, fork, host, report, signal};
 
 /// Starts a detached thread that may run the program's code.
 ///
@@ -78,7 +79,10 @@ fn create_std_thread(
     let named = std::thread::Builder::new().name(name.to_string_lossy().into());
     let thread = named.stack_size(stack_size).spawn(move || {
         crash::watch_stack(stack_size);
-        body();
+        // The pool cannot go on without the thread, and a pthread's start would abort too.
+        if catch_unwind(AssertUnwindSafe(body)).is_err() {
+            report::fatal(format_args!("a thread of the library's has panicked"));
+        }
     });
     thread.map(drop)
 }

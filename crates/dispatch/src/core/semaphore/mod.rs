@@ -8,9 +8,9 @@ use std::time::Duration;
 use once_cell::race::OnceBox;
 use trainshed_linux::clock::{Clock, Deadline};
 use trainshed_linux::futex::Futex;
-use trainshed_linux::sanitizer;
 use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use trainshed_linux::sync::atomic::{AtomicI64, fence};
+use trainshed_linux::{host, sanitizer};
 use trainshed_workqueue::runtime;
 use triomphe::Arc;
 
@@ -134,11 +134,12 @@ impl Inner {
         if before == i64::MAX {
             misuse("dispatch_semaphore_signal", "the count overflows", self);
         }
-        // A C waiter may free the semaphore as soon as it has the permit, so this is read first.
-        let futures = self.futures();
         self.promised.fetch_add(1, Release);
         self.promised.wake_one();
-        if let Some(futures) = futures {
+        // In C, which has no futures, the waiter may have freed the semaphore by now.
+        if !host::is_c()
+            && let Some(futures) = self.futures()
+        {
             futures.wake_one();
         }
         true

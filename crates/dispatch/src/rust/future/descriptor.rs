@@ -190,12 +190,12 @@ impl Direction {
         attempt: impl FnMut(u64) -> io::Result<R>,
     ) -> Poll<io::Result<R>> {
         let streak = self.streak.load(Relaxed);
-        let result = if streak < OPERATIONS_PER_TURN {
-            self.edges.poll(context, place, attempt)
-        } else {
+        if streak >= OPERATIONS_PER_TURN {
+            self.streak.store(0, Relaxed);
             context.waker().wake_by_ref();
-            Poll::Pending
-        };
+            return Poll::Pending;
+        }
+        let result = self.edges.poll(context, place, attempt);
         if result.is_ready() {
             self.streak.store(streak + 1, Relaxed);
         } else {

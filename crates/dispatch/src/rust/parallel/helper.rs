@@ -79,7 +79,7 @@ impl Helpers {
     fn search(&'static self, priority: Priority) -> Option<Piece> {
         let mut piece = self.take(priority);
         for _ in 0..LOOKS {
-            if piece.is_some() || runtime::has_waiting_jobs() || parallelism() == 1 {
+            if piece.is_some() || runtime::checkpoint() || parallelism() == 1 {
                 break;
             }
             spin::pause(PAUSE);
