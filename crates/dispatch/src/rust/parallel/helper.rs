@@ -11,6 +11,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize, fence};
 
 use crossbeam_utils::CachePadded;
+use trainshed_linux::clock::Clock;
 use trainshed_linux::fork::PerProcess;
 use trainshed_linux::spin;
 use trainshed_workqueue::runtime::{self, Priority};
@@ -27,6 +28,8 @@ const PAUSE: u64 = 1_000;
 #[derive(Default)]
 pub(super) struct Helpers {
     is_searching: CachePadded<[AtomicBool; Priority::COUNT]>,
+    /// Whether the last piece took less than a pause.
+    was_tiny: [AtomicBool; Priority::COUNT],
     /// The board at which a search starts. It moves on, so that a busy board starves no other.
     first_board: AtomicUsize,
 }
@@ -41,15 +44,23 @@ impl Helpers {
     #[inline]
     pub(super) fn call(&'static self, priority: Priority) {
         if !self.is_searching[priority.index()].load(Relaxed) {
-            self.submit(priority);
+            self.start_searcher(priority);
         }
     }
 
     #[cold]
-    fn submit(&'static self, priority: Priority) {
+    fn start_searcher(&'static self, priority: Priority) {
         if self.try_start_searching(priority) {
-            Queue::of_priority(priority).spawn(move || self.help(priority));
+            self.submit(priority);
             runtime::announce_held();
+        }
+    }
+
+    /// Sees to it that `priority` has a searcher if there is work for one.
+    pub(super) fn call_if_needed(&'static self, priority: Priority) {
+        fence(SeqCst);
+        if may_have_work(priority) {
+            self.call(priority);
         }
     }
 
@@ -58,19 +69,25 @@ impl Helpers {
         !flag.load(Relaxed) && !flag.swap(true, Relaxed)
     }
 
+    /// Passes the caller's role as the searcher on to a new job.
+    fn submit(&'static self, priority: Priority) {
+        Queue::of_priority(priority).spawn(move || self.help(priority));
+    }
+
     fn help(&'static self, priority: Priority) {
         let mut next = self.search(priority);
         while let Some(piece) = next {
-            let (mut must_yield, mut is_searching) = (false, false);
+            let (began, mut is_searching) = (Clock::Monotonic.now(), false);
             // The owner's next `join` then finds a searcher, and wakes no other worker.
-            piece.run_on_helper(|| {
-                must_yield = runtime::checkpoint();
-                is_searching = !must_yield && self.try_start_searching(priority);
-            });
-            next = match (must_yield, is_searching) {
-                (true, _) => return self.call_if_needed(priority),
-                (_, true) => self.search(priority),
-                _ => self.take(priority),
+            piece.run_on_helper(|| is_searching = self.try_start_searching(priority));
+            let was_tiny = Clock::Monotonic.now() - began < PAUSE;
+            self.was_tiny[priority.index()].store(was_tiny, Relaxed);
+            next = match is_searching {
+                true if runtime::checkpoint() => return self.submit(priority),
+                true => self.search(priority),
+                // The searcher is probably a job that this worker has kept, and will run next.
+                false if was_tiny || runtime::checkpoint() => return self.call_if_needed(priority),
+                false => self.take(priority),
             };
         }
     }
@@ -85,17 +102,17 @@ impl Helpers {
             spin::pause(PAUSE);
             piece = self.take(priority);
         }
-        self.is_searching[priority.index()].store(false, Relaxed);
-        self.call_if_needed(priority);
-        piece
-    }
-
-    /// Sees to it that `priority` has a searcher if there is work for one.
-    pub(super) fn call_if_needed(&'static self, priority: Priority) {
-        fence(SeqCst);
-        if Board::all().any(|board| board.may_have(priority)) {
-            self.call(priority);
+        if may_have_work(priority) {
+            self.submit(priority);
+            // Tiny pieces are not worth waking a thread for. The pool does that if this one is slow.
+            if !self.was_tiny[priority.index()].load(Relaxed) {
+                runtime::announce_held();
+            }
+        } else {
+            self.is_searching[priority.index()].store(false, Relaxed);
+            self.call_if_needed(priority);
         }
+        piece
     }
 
     fn take(&self, priority: Priority) -> Option<Piece> {
@@ -107,4 +124,8 @@ impl Helpers {
             Some(piece)
         })
     }
+}
+
+fn may_have_work(priority: Priority) -> bool {
+    Board::all().any(|board| board.may_have(priority))
 }

@@ -136,11 +136,14 @@ impl Shelf {
     }
 
     /// The oldest item for the global queue of `priority`.
+    ///
+    /// It gives up if the shelf is in use. Items that are so small that threads meet here get done
+    /// sooner if the helper pauses, and `may_have` still makes one come back.
     pub(super) fn take_global(&self, priority: Priority) -> Option<Entry> {
         if !self.may_have(priority) {
             return None;
         }
-        let mut lanes = self.lanes.lock();
+        let mut lanes = self.lanes.try_lock()?;
         let stocked = |lane: &&mut Lane| lane.kind == priority.index() && !lane.entries.is_empty();
         let stocked = lanes.all.iter_mut().filter(stocked);
         let Some(oldest) = stocked.min_by_key(|lane| lane.entries[0].0) else {
