@@ -21,14 +21,18 @@ use crate::{Queue, parallelism};
 
 /// How often a helper looks before it goes back to the pool. A run of short calls then does not
 /// pay for a wake-up each.
-const LOOKS: usize = 20;
+const LOOKS: usize = 24;
 /// The nanoseconds between two looks, each of which costs the board's owner a cache miss.
-const PAUSE: u64 = 1_000;
+const SHORTEST_PAUSE: u64 = 500;
+/// The pause doubles up to this with each tiny half in a row.
+const LONGEST_PAUSE: u64 = 4_000;
+/// A piece of fewer nanoseconds than this has cost its owner more than it saved.
+const TINY: u64 = 1_000;
 
 #[derive(Default)]
 pub(super) struct Helpers {
     is_searching: CachePadded<[AtomicBool; Priority::COUNT]>,
-    /// Whether the last piece took less than a pause.
+    /// Whether the last piece was tiny.
     was_tiny: [AtomicBool; Priority::COUNT],
     /// The board at which a search starts. It moves on, so that a busy board starves no other.
     first_board: AtomicUsize,
@@ -75,16 +79,22 @@ impl Helpers {
     }
 
     fn help(&'static self, priority: Priority) {
-        let mut next = self.search(priority);
+        let mut pause = SHORTEST_PAUSE;
+        let mut next = self.search(priority, pause);
         while let Some(piece) = next {
             let (began, mut is_searching) = (Clock::Monotonic.now(), false);
+            let is_half = matches!(piece, Piece::Half(..));
             // The owner's next `join` then finds a searcher, and wakes no other worker.
             piece.run_on_helper(|| is_searching = self.try_start_searching(priority));
-            let was_tiny = Clock::Monotonic.now() - began < PAUSE;
+            let was_tiny = Clock::Monotonic.now() - began < TINY;
             self.was_tiny[priority.index()].store(was_tiny, Relaxed);
+            pause = match was_tiny && is_half {
+                true => LONGEST_PAUSE.min(2 * pause),
+                false => SHORTEST_PAUSE,
+            };
             next = match is_searching {
                 true if runtime::checkpoint() => return self.submit(priority),
-                true => self.search(priority),
+                true => self.search(priority, pause),
                 // The searcher is probably a job that this worker has kept, and will run next.
                 false if was_tiny || runtime::checkpoint() => return self.call_if_needed(priority),
                 false => self.take(priority),
@@ -93,13 +103,15 @@ impl Helpers {
     }
 
     /// Looks for work for a short while, and stops being the searcher.
-    fn search(&'static self, priority: Priority) -> Option<Piece> {
-        let mut piece = self.take(priority);
+    fn search(&'static self, priority: Priority, pause: u64) -> Option<Piece> {
+        let mut piece = (pause == SHORTEST_PAUSE)
+            .then(|| self.take(priority))
+            .flatten();
         for _ in 0..LOOKS {
             if piece.is_some() || runtime::checkpoint() || parallelism() == 1 {
                 break;
             }
-            spin::pause(PAUSE);
+            spin::pause(pause);
             piece = self.take(priority);
         }
         if may_have_work(priority) {
