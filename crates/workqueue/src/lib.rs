@@ -110,3 +110,8 @@ impl Default for WorkQueue {
         Self::new(Qos::Default)
     }
 }
+
+/// The README's example, as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+mod readme {}
