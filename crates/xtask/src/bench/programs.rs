@@ -107,9 +107,12 @@ fn peer(name: &str, api: Api, prefix: &Path, libdir: &Path) -> Result<Contestant
     let search = ["-L", libdir, "-Xlinker", "-rpath", "-Xlinker", libdir];
     let compiler = compiler(api == Api::Dispatch).flags(search);
     build_c(name, api.name(), |program| {
-        compiler
-            .link(prefix, api, &sources(api.name())?, program)
-            .run()
+        let mut link = compiler.link(prefix, api, &sources(api.name())?, program);
+        if api == Api::Dispatch {
+            // libdispatch's Blocks runtime is a library of its own.
+            link.args(["-Wl,--as-needed", "-lBlocksRuntime"]);
+        }
+        link.run()
     })
 }
 
