@@ -1,5 +1,7 @@
 /* The pool follows its cgroup's CPU quota and cpuset, also when they change. */
 #include "machine.h"
+#include "faults/seccomp.h"
+#include <trainshed.h>
 
 #define ONE_CPU "10000 10000"
 #define TWO_CPUS "20000 10000"
@@ -56,7 +58,60 @@ static void the_quota_is_found_in_a_cgroup_namespace(void) {
     WAIT_UNTIL(items_run_abreast(1));
 }
 
+static int dump;
+
+static void start_under_a_quota(void) {
+    struct cgroup group = enter_new_cgroup();
+    set(&group, "cpu.max", ONE_CPU);
+    CHECK_SYS(dump = memfd_create("dump", 0));
+    WAIT_UNTIL(items_run_abreast(1));
+}
+
+static void check_quota_is_kept(UNUSED void *context) {
+    char text[4096] = "";
+    /* This outlasts the pool's next look at its CPUs. */
+    for (int64_t end = now_ms() + 600; now_ms() < end;) items_run_abreast(1);
+    CHECK_EQ(trainshed_dump(dump), 0);
+    CHECK_SYS(pread(dump, text, sizeof text - 1, 0));
+    if (!strstr(text, "cgroup quota 1")) FAIL("no quota in: %s", text);
+    _exit(0);
+}
+
+static void the_quota_is_kept_with_no_descriptor_free(void) {
+    start_under_a_quota();
+    exhaust_descriptors();
+    check_quota_is_kept(NULL);
+}
+
+static void the_quota_is_kept_after_the_main_thread_exits(void) {
+    static struct thread thread;
+    start_under_a_quota();
+    start_thread(&thread, check_quota_is_kept, NULL);
+    pthread_exit(NULL);
+}
+
+static void the_cpuset_is_followed_while_the_main_thread_is_pinned(void) {
+    struct cgroup group = enter_new_cgroup();
+    set(&group, "cpuset.cpus", "0-1");
+    WAIT_UNTIL(items_run_abreast(2));
+    use_one_cpu();
+    set(&group, "cpuset.cpus", "1");
+    WAIT_UNTIL(items_run_abreast(1));
+    set(&group, "cpuset.cpus", "0-1");
+    WAIT_UNTIL(items_run_abreast(2));
+}
+
+static void following_a_cpuset_sets_no_affinity(void) {
+    answer_system_call(SYS_sched_setaffinity, SECCOMP_RET_KILL_PROCESS);
+    the_cpuset_shrinks();
+    the_cpuset_grows();
+}
+
 TEST_MAIN(
+    CASE(the_quota_is_kept_with_no_descriptor_free),
+    CASE(the_quota_is_kept_after_the_main_thread_exits),
+    CASE(the_cpuset_is_followed_while_the_main_thread_is_pinned),
+    CASE(following_a_cpuset_sets_no_affinity),
     CASE(the_quota_grows),
     CASE(the_quota_shrinks),
     CASE(the_cpuset_grows),
