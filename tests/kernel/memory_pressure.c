@@ -48,6 +48,18 @@ static void pressure_in_the_cgroup_comes_and_goes(void) {
     wait_for_level(NORMAL);
 }
 
+/* As in a container, the source cannot write to the cgroup's files, and so has no trigger. */
+static void it_is_reported_without_write_access(void) {
+    struct cgroup own = enter_new_cgroup();
+    CHECK_SYS(chmod(own.path, 0755));
+    CHECK_SYS(seteuid(65534));
+    probe_start(&probe, DISPATCH_SOURCE_TYPE_MEMORYPRESSURE, 0, LEVELS);
+    CHECK_SYS(seteuid(0));
+    pid_t hog = start_hog(&own);
+    wait_for_level(CRITICAL);
+    end(hog);
+}
+
 static bool the_machine_is_under_pressure(void) {
     float share;
     FILE *file = fopen("/proc/pressure/memory", "r");
@@ -68,4 +80,5 @@ static void pressure_in_another_cgroup_is_not_reported(void) {
 
 TEST_MAIN(
     CASE(pressure_in_the_cgroup_comes_and_goes),
+    CASE(it_is_reported_without_write_access),
     CASE(pressure_in_another_cgroup_is_not_reported))
