@@ -1,8 +1,12 @@
 //! The loops, which all halve their items with `join` and fold the pieces.
 
+use std::any::TypeId;
+use std::cell::Cell;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{mem, ptr};
+
+use trainshed_linux::clock::Clock;
 
 use super::board::Board;
 use super::items::{Items, Run};
@@ -11,6 +15,14 @@ use crate::parallelism;
 
 /// A loop is cut into at most this many blocks for each CPU, and is shared out only between blocks.
 const BLOCKS_PER_CPU: usize = 32;
+/// A loop that takes fewer nanoseconds than this would spend most of them on being cut so finely.
+const BRIEF: u64 = 2_000;
+
+thread_local! {
+    /// The closure and the length of this thread's last loop, if that was brief. The same loop is
+    /// next cut into only two blocks for each CPU.
+    static LAST_BRIEF_LOOP: Cell<Option<(TypeId, usize)>> = const { Cell::new(None) };
+}
 
 /// Calls `body` with each item.
 ///
@@ -129,22 +141,28 @@ fn search<I: Items, T: Send>(
 ///
 /// A value is made by `begin(index)`, and is then given consecutive blocks from that index on, each
 /// with its own index. `combine` gets two values of which the second began where the first ended.
-fn fold_blocks<R: Run, T: Send>(
+fn fold_blocks<R: Run, T: Send, F: Fn(T, usize, R) -> T + Sync>(
     run: R,
     begin: impl Fn(usize) -> T + Sync,
-    fold: impl Fn(T, usize, R) -> T + Sync,
+    fold: F,
     combine: impl Fn(T, T) -> T + Sync,
 ) -> T {
-    let cpus = parallelism();
+    let (cpus, this_loop) = (parallelism(), (typeid::of::<F>(), run.length()));
+    let is_brief = LAST_BRIEF_LOOP.get() == Some(this_loop);
     let shared = Fold {
-        block: run.length().div_ceil(cpus * BLOCKS_PER_CPU),
+        block: run
+            .length()
+            .div_ceil(cpus * if is_brief { 2 } else { BLOCKS_PER_CPU }),
         // Enough for every CPU to have a part while this thread is in its first block.
         enough_on_offer: cpus.next_power_of_two().ilog2() as usize + usize::from(cpus > 1),
         begin,
         fold,
         combine,
     };
-    shared.run((shared.begin)(0), 0, run)
+    let began = Clock::Monotonic.now();
+    let value = shared.run((shared.begin)(0), 0, run);
+    LAST_BRIEF_LOOP.set((Clock::Monotonic.now() - began < BRIEF).then_some(this_loop));
+    value
 }
 
 struct Fold<B, F, C> {
