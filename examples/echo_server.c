@@ -1,6 +1,9 @@
 /* An echo server on loopback. It drops idle clients, and stops cleanly on SIGTERM.
  *
- *     echo_server [PORT [IDLE_SECONDS]]     port 0, the default, is any free one
+ *     echo_server [PORT [IDLE_SECONDS [CHORES]]]
+ *
+ * Port 0, the default, is any free one. CHORES is a number of endless computations to run in the
+ * background, to show that they do not delay the answers.
  *
  * Each connection has a serial queue, so its handlers need no lock while
  * different connections run in parallel. The main queue owns the list of them. */
@@ -174,6 +177,13 @@ static void finish(void *unused) {
     exit(0);
 }
 
+/* Background work */
+
+static void do_chore(void *unused) {
+    (void)unused;
+    for (volatile unsigned long steps = 0;; steps++) {}
+}
+
 /* Start-up */
 
 static long parse_number(const char *what, const char *text, long least, long most) {
@@ -208,10 +218,12 @@ static void announce(void *port) {
 }
 
 int main(int argc, char **argv) {
-    if (argc > 3) errx(2, "usage: echo_server [PORT [IDLE_SECONDS]]");
+    if (argc > 4) errx(2, "usage: echo_server [PORT [IDLE_SECONDS [CHORES]]]");
     static uint16_t port;
     port = (uint16_t)parse_number("PORT", argc > 1 ? argv[1] : "0", 0, UINT16_MAX);
     idle_ns = parse_number("IDLE_SECONDS", argc > 2 ? argv[2] : "60", 1, 86400) * NSEC_PER_SEC;
+    for (long chores = parse_number("CHORES", argc > 3 ? argv[3] : "0", 0, 100000); chores > 0; chores--)
+        dispatch_async_f(dispatch_get_global_queue(QOS_CLASS_BACKGROUND, 0), NULL, do_chore);
     dispatch_queue_t queue = dispatch_get_main_queue();
 
     open_sockets = dispatch_group_create();

@@ -10,10 +10,13 @@ static inline dispatch_time_t soon(struct actor *actor) {
     return dispatch_time(clocks[below(actor, 3)].now, below(actor, 200000));
 }
 
+/* Then items wait only in crowds: for other waits the pool may rightly need more threads. */
+static bool is_cap_small;
+
 /* Whether the actor may block. Few items do at a time, so the thread cap is never the obstacle. */
 static inline bool begin_wait(struct actor *actor) {
     enum { MOST_WAITERS = 24 };
-    if (actor->first_tier == TIERS) return false;
+    if (actor->first_tier == TIERS || (is_cap_small && !actor->driver)) return false;
     if (ADD(world.waiters, 1) < MOST_WAITERS || actor->driver) return true;
     ADD(world.waiters, -1);
     return false;

@@ -2,6 +2,7 @@
 #ifndef TESTS_STRESS_PLAY_H
 #define TESTS_STRESS_PLAY_H
 
+#include "crowds.h"
 #include "sources.h"
 #include "transfers.h"
 #include <trainshed.h>
@@ -11,6 +12,7 @@ static const struct { bool (*run)(struct actor *); int weight; } kinds[] = {
     { sync_item, 8 }, { suspend, 2 }, { retarget, 2 }, { after, 1 },
     { short_lived_queue, 2 }, { short_lived_group, 2 }, { reused_group, 2 }, { hold_a_permit, 2 },
     { await_a_reply, 1 }, { apply, 1 }, { once, 1 }, { source, 1 }, { transfer, 1 },
+    { gather_a_crowd, 1 },
 };
 
 static int weight_of(size_t kind) { return world.enabled >> kind & 1 ? kinds[kind].weight : 0; }
@@ -70,6 +72,7 @@ static void build_world(struct actor *actor) {
     world.lanes_in_use = 1 + below(actor, TIER_SIZE);
     /* Leaving operations out reaches states that the full mixture hardly ever does. */
     world.enabled = (uint32_t)next_random(&actor->random) | 1u << below(actor, 4);
+    if (is_cap_small) world.enabled |= 1u << (COUNT_OF(kinds) - 1);
     if (one_in(actor, 4)) world.enabled = ~0u;
     world.permits = 1 + below(actor, 2);
     world.semaphore = dispatch_semaphore_create(world.permits);

@@ -37,6 +37,7 @@ pub(crate) fn trials() -> Vec<Trial> {
         trial("examples::meter::is_the_tutorial", meter_is_the_tutorial),
         trial("examples::meter::sigint", || meter(libc::SIGINT)),
         trial("examples::meter::sigterm", || meter(libc::SIGTERM)),
+        trial("examples::echo_server::beside_chores", beside_chores),
     ];
     trials.extend(OUTPUTS.map(|(name, expected)| {
         trial(format!("examples::{name}"), move || {
@@ -115,8 +116,12 @@ impl Server {
     const PATIENT: Duration = Duration::from_secs(3600);
 
     fn start(idle: Duration) -> Result<Self> {
+        Self::start_with_chores(idle, 0)
+    }
+
+    fn start_with_chores(idle: Duration, chores: usize) -> Result<Self> {
         let mut command = example("echo_server")?;
-        command.arg("0").arg(idle.as_secs().to_string());
+        command.args([0, idle.as_secs(), chores as u64].map(|number| number.to_string()));
         let job = Job::start(&mut command, Stdio::null(), time_limit()?)?;
         let port = announced_port(&job)?;
         Ok(Self { job, port })
@@ -197,6 +202,17 @@ fn large_transfer() -> Result<()> {
         sender.join().expect("the sender does not panic")?;
         expect_end(&client)
     })?;
+    server.stop()
+}
+
+/// The chores never end, and there are enough of them for every CPU.
+fn beside_chores() -> Result<()> {
+    let server = Server::start_with_chores(Server::PATIENT, 10_000)?;
+    let mut client = server.connect()?;
+    for _ in 0..100 {
+        client.write_all(b"ping")?;
+        expect(&client, b"ping")?;
+    }
     server.stop()
 }
 
