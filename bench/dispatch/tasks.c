@@ -28,3 +28,22 @@ static dispatch_queue_t narrow_queue(void) {
 WORKLOAD(narrow_one_chain, "ns/item") { return run_chains(narrow_queue(), 1); }
 WORKLOAD(narrow_many_chains, "ns/item") { return run_chains(narrow_queue(), 200); }
 WORKLOAD(global_many_chains, "ns/item") { return run_chains(global_queue(), 200); }
+
+static dispatch_queue_t legacy;
+
+static void cross(void *left) {
+    intptr_t hops = (intptr_t)left;
+    if (hops) dispatch_async_f(hops % 2 ? legacy : executor, (void *)(hops - 1), cross);
+    else signal_done(NULL);
+}
+
+/* A task that hands a piece of work to a serial queue and goes on with the result, over and over. */
+WORKLOAD(narrow_via_serial, "ns/hop") {
+    long hops = scaled(50000);
+    executor = narrow_queue();
+    legacy = serial_queue();
+    double start = now_ns();
+    cross((void *)hops);
+    await_done(1);
+    return (now_ns() - start) / (double)hops;
+}
