@@ -29,7 +29,7 @@ file=workqueue/src/pool/poller.rs
 mutant the_poller_is_called_out_for_a_job 'source.interrupt()' '_ = source'
 
 file=workqueue/src/pool/mod.rs
-mutant a_worker_in_line_gets_a_thread_for_the_job_that_it_waits_for 'self.permits.grant(lane);' ''
+mutant a_worker_in_line_gets_a_thread_for_the_job_that_it_waits_for 'let lane = Lane::awaited(priority);' 'let lane = Lane::ordinary(priority);'
 
 file=workqueue/src/pool/remote.rs
 mutant a_job_that_is_kept_while_the_last_is_exposed_is_not_lost 'fence(SeqCst);' ''

@@ -84,9 +84,12 @@ static void a_new_serial_item_passes_many_busy_serial_queues(void) {
     use_one_cpu();
     for (int i = 0; i < QUEUES; i++) {
         dispatch_queue_t queue = serial("busy");
+        dispatch_async_f(queue, &gate.arrived, count);
         dispatch_async_f(queue, queue, link_of_chain);
     }
-    WAIT_UNTIL(links > 3 * QUEUES / 2);
+    WAIT_FOR(gate.arrived, QUEUES);
+    int settled = links + QUEUES / 2;
+    WAIT_UNTIL(links > settled);
     check_passed_by_at_most(QUEUES / 3, 1, serial("urgent"));
     CHECK(overlap.peak <= 40);
 }

@@ -112,13 +112,74 @@ static void each_item_waits_for_a_child_of_a_lower_class(void) {
 }
 
 static void each_serial_queue_waits_for_another(void) {
-    set_cap("32");
+    set_cap("8");
     for (int i = 0; i < ITEMS; i++) {
         dispatch_queue_t queue = serial("client");
         dispatch_async_f(queue, serial("server"), await_child_on);
         dispatch_release(queue);
     }
     WAIT_FOR(finished, ITEMS);
+}
+
+static void pass_back(void *semaphore) { dispatch_async_f(global(), semaphore, signal_it); }
+
+static void await_grandchild(UNUSED void *context) {
+    dispatch_semaphore_t done = dispatch_semaphore_create(0);
+    dispatch_async_f(shared, done, pass_back);
+    dispatch_semaphore_wait(done, DISPATCH_TIME_FOREVER);
+    dispatch_release(done);
+    finished++;
+}
+
+static void each_item_waits_for_a_grandchild(void) {
+    shared = serial("middle");
+    submit(global(), ITEMS, await_grandchild, NULL);
+    WAIT_FOR(finished, ITEMS);
+}
+
+static void all_wait_for_items_of_one_queue_of_their_own_priority(void) {
+    submit(global(), ITEMS, await_child_on, serial_on(global()));
+    WAIT_FOR(finished, ITEMS);
+}
+
+static void submit_on_many_serial_queues(dispatch_function_t item) {
+    shared = serial("server");
+    for (int i = 0; i < ITEMS; i++) dispatch_async_f(serial("client"), shared, item);
+    WAIT_FOR(finished, ITEMS);
+}
+
+static void all_serial_queues_wait_for_one(void) { submit_on_many_serial_queues(await_child_on); }
+
+static void all_serial_queues_sync_on_one(void) {
+    set_cap("2");
+    submit_on_many_serial_queues(write_then_read);
+}
+
+static void submit_crowd_and_wait(UNUSED void *context) {
+    submit(global(), ITEMS, write_then_read, NULL);
+    sleep_at_gate(&gate);
+}
+
+static void the_crowd_may_be_the_children_of_a_blocked_item(void) {
+    shared = concurrent("cache");
+    dispatch_async_f(global(), NULL, submit_crowd_and_wait);
+    check_few_waited();
+}
+
+static void nap_for_ever(void *queue) {
+    if (!dispatch_get_context(queue)) arrived++;
+    dispatch_set_context(queue, queue);
+    sleep_ms(1);
+    dispatch_async_f(queue, queue, nap_for_ever);
+}
+
+static void sleeping_queues_share_the_threads_at_the_cap(void) {
+    set_cap("4");
+    for (int i = 0; i < 12; i++) {
+        dispatch_queue_t queue = serial("naps");
+        dispatch_async_f(queue, queue, nap_for_ever);
+    }
+    WAIT_FOR(arrived, 12);
 }
 
 static void await_child_unannounced(UNUSED void *context) {
@@ -162,13 +223,22 @@ static void check_reserve(dispatch_queue_t waiters, dispatch_queue_t awaited, bo
     set_cap("16");
     go = dispatch_semaphore_create(0);
     submit(waiters, 200, await_go, NULL);
-    WAIT_FOR(arrived, 16);
+    WAIT_UNTIL(arrived + gate.arrived == 16);
+    /* Work that never ends must not keep the reserve to itself. */
+    for (int i = 0; i < 3; i++) resubmit(serial("busy"));
     dispatch_after_f(in_ms(by_timer ? 5 : 0), awaited, go, signal_it);
     WAIT_FOR(finished, 200);
 }
 
 static dispatch_queue_t overcommit(void) { return dispatch_get_global_queue(0, DISPATCH_QUEUE_OVERCOMMIT); }
 static void a_serial_item_runs_at_the_cap(void) { check_reserve(global(), serial("late"), false); }
+static void and_beside_an_endless_item(void) {
+    set_cap("16");
+    dispatch_async_f(serial("endless"), &gate, spin_at_gate);
+    WAIT_FOR(gate.arrived, 1);
+    check_reserve(global(), dispatch_get_global_queue(QOS_CLASS_USER_INITIATED, 0), false);
+}
+
 static void a_timer_fires_at_the_cap(void) { check_reserve(global(), serial("late"), true); }
 static void a_global_item_runs_at_the_cap(void) { check_reserve(overcommit(), global(), false); }
 
@@ -186,7 +256,14 @@ TEST_MAIN(
     CASE(each_item_waits_for_a_child_of_a_lower_class),
     CASE(each_serial_queue_waits_for_another),
     CASE(each_item_waits_for_a_child_unknown_to_the_pool),
+    CASE(each_item_waits_for_a_grandchild),
+    CASE(all_wait_for_items_of_one_queue_of_their_own_priority),
+    CASE(all_serial_queues_wait_for_one),
+    CASE(all_serial_queues_sync_on_one),
+    CASE(the_crowd_may_be_the_children_of_a_blocked_item),
+    CASE(sleeping_queues_share_the_threads_at_the_cap),
     CASE(nested_waits_go_depth_first),
     CASE(a_serial_item_runs_at_the_cap),
+    CASE(and_beside_an_endless_item),
     CASE(a_timer_fires_at_the_cap),
     CASE(a_global_item_runs_at_the_cap))

@@ -5,7 +5,7 @@ use std::fmt;
 /// How urgent work is. Running work of a lower class never keeps a higher class waiting.
 ///
 /// A lower class gets the CPUs that higher ones leave, and a short turn now and then if they leave
-/// none. Only [`Background`](Self::Background) work runs at a lowered priority in the kernel.
+/// none. Only the threads for [`Background`](Self::Background) work have a lowered priority in the kernel.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Qos {
     /// Nobody is waiting for the result. Such work yields the CPU to every other thread.

@@ -1,4 +1,5 @@
-//! Every number that tunes the scheduler. `docs/scheduler.md` has the measurements behind them.
+//! The numbers that decide which job runs when, and on how many threads. `docs/scheduler.md` has the
+//! measurements behind the mechanisms that they tune.
 //!
 //! Times are in nanoseconds.
 
@@ -23,8 +24,9 @@ pub(crate) const FEW_CHILDREN: usize = 16;
 pub(crate) const SPARE_WORKERS: usize = 16;
 /// How long a worker that was admitted beyond the CPUs may go on before it has to step back.
 pub(crate) const STINT: u64 = 5 * MILLISECOND;
-/// Once this many items are known to wait for other work, the pool favours that work over new items.
-pub(crate) const MANY_WAITERS: usize = 8;
+/// Once this many items are blocked, work that they may be waiting for goes ahead of new items.
+/// Half as many workers that wait in `sync` are replaced without delay.
+pub(crate) const CROWD: usize = 16;
 
 /// A searcher that has not finished after this long is not relied on for new work.
 pub(crate) const LATE_SEARCHER: u64 = 100 * MICROSECOND;
@@ -42,7 +44,7 @@ pub(crate) const SHORTEST_TICK: u64 = 100 * MICROSECOND;
 /// The monitor's longest interval while any worker runs.
 pub(crate) const LONGEST_TICK: u64 = MILLISECOND;
 /// The monitor's interval when every worker is blocked and no thread can be had. Sleeps that are
-/// shorter than this count as naps.
+/// shorter than this count as naps, and a line in `sync` that stands still gets one thread this often.
 pub(crate) const STUCK_TICK: u64 = 16 * MILLISECOND;
 /// How many blocked workers the monitor checks on in each [`LONGEST_TICK`].
 pub(crate) const CHECKS_PER_TICK: usize = 4;
@@ -58,5 +60,7 @@ pub(crate) const STARVATION: u64 = 100 * MILLISECOND;
 
 /// How often the CPUs are counted again and memory is returned, while the pool is in use.
 pub(crate) const HOUSEKEEPING: u64 = 250 * MILLISECOND;
+/// How long every worker must be blocked at the cap before that is worth a warning.
+pub(crate) const CAP_GRACE: u64 = 500 * MILLISECOND;
 /// How long a worker stays parked before its thread ends.
 pub(crate) const IDLE_LIFETIME: u64 = 5_000 * MILLISECOND;

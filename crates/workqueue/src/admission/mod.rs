@@ -2,15 +2,15 @@
 //!
 //! A worker needs a *permit* of a priority to run its jobs. There is one for each CPU, shared with
 //! the higher classes but not with the lower ones, so lower work never keeps higher work waiting.
-//! Overcommit work has permits of its own, and a few *spare* ones for its express lane. A worker
+//! Overcommit work has permits of its own, and a few *spare* ones for jobs that are new or awaited. A worker
 //! that blocks gives its permit up, but still has a thread, and threads have a cap.
 
 #[cfg(all(test, not(loom)))]
 mod simulation;
 
-use crate::needs::Lane;
+use crate::needs::{Kind, Lane};
 use crate::priority::{Priority, Tier};
-use crate::tuning::SPARE_WORKERS;
+use crate::tuning::{CROWD, PATIENCE_STEP, SPARE_WORKERS, STARVATION};
 
 /// The workers that are inside jobs of one priority.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,11 +37,21 @@ impl Headcount {
 pub(crate) trait Census {
     fn of(&self, priority: Priority) -> Headcount;
 
-    /// The permits that stand in the way of `priority`.
+    /// The permits that stand in the way of `lane`.
+    ///
+    /// A worker in line uses no CPU. It holds back only new jobs of its own priority, which would
+    /// join the line.
     #[inline]
-    fn rivals(&self, priority: Priority) -> usize {
-        let permits = |rival: Priority| self.of(rival).permits();
-        priority.and_above().map(permits).sum()
+    fn rivals(&self, lane: Lane) -> usize {
+        let running = lane
+            .priority
+            .and_above()
+            .map(|rival| self.of(rival).running);
+        let in_line = match lane.kind {
+            Kind::Awaited => 0,
+            Kind::Ordinary | Kind::Express => self.of(lane.priority).in_line,
+        };
+        running.sum::<usize>() + in_line
     }
 
     #[inline]
@@ -71,12 +81,12 @@ impl Limits {
 
     /// The most threads that a tier can ever have: its reserves, a poller and a watcher.
     pub(crate) fn most_threads(self) -> usize {
-        self.cap + Priority::COUNT * self.reserve() + 2
+        self.cap + (Priority::COUNT + 1) * self.reserve() + 2
     }
 
-    /// Whether waiting items have used up the cap. Only then is the reserve opened.
+    /// Whether the cap is reached, mostly by items that wait. Only then is the reserve opened.
     pub(crate) fn is_exhausted_by(self, workers: Headcount) -> bool {
-        workers.in_line + workers.blocked >= self.cap
+        workers.threads() >= self.cap && workers.running <= workers.in_line + workers.blocked
     }
 }
 
@@ -91,8 +101,8 @@ pub(crate) enum Verdict {
 /// Whether a worker may start on `lane`. A *grant* lets one past the limit of the CPUs.
 #[inline]
 pub(crate) fn admit(census: &impl Census, limits: Limits, lane: Lane, has_grant: bool) -> Verdict {
-    let rivals = census.rivals(lane.priority);
-    let has_spares = lane.is_express && lane.priority.overcommits();
+    let rivals = census.rivals(lane);
+    let has_spares = lane.priority.overcommits() && lane.kind != Kind::Ordinary;
     let verdict = if has_grant || rivals < limits.cpus {
         Verdict::Admitted
     } else if has_spares && rivals < limits.cpus + SPARE_WORKERS {
@@ -100,22 +110,35 @@ pub(crate) fn admit(census: &impl Census, limits: Limits, lane: Lane, has_grant:
     } else {
         return Verdict::Refused;
     };
-    match has_thread(census, limits, lane, has_grant) {
+    match has_thread(census, limits, lane) {
         true => verdict,
         false => Verdict::Refused,
     }
 }
 
-/// Blocked items cannot use up the threads of the work that they wait for. That work either has
-/// another priority, which has a reserve, or is in the express lane because somebody waits for it.
+/// Beyond the cap, each priority has a reserve, for waiting items of other priorities may need it.
+/// The priority that has used up the cap has one too, which only work that has begun may draw on,
+/// and a second one for awaited work.
 #[inline]
-fn has_thread(census: &impl Census, limits: Limits, lane: Lane, has_grant: bool) -> bool {
+fn has_thread(census: &impl Census, limits: Limits, lane: Lane) -> bool {
     let all = census.total(lane.priority.tier());
-    if all.threads() < limits.cap {
-        return true;
+    let most = match lane {
+        _ if lane == Lane::entrance(lane.priority) => limits.reserve(),
+        _ if lane == Lane::begun(lane.priority) => limits.cap + limits.reserve(),
+        _ => limits.cap + 2 * limits.reserve(),
+    };
+    all.threads() < limits.cap
+        || limits.is_exhausted_by(all) && census.of(lane.priority).threads() < most
+}
+
+/// `None` unless many items of `priority` or above are blocked. Otherwise, work that has begun goes
+/// ahead of new jobs, which would block too, and this is how many nanoseconds those are held back.
+#[inline]
+pub(crate) fn crowding(census: &impl Census, limits: Limits, priority: Priority) -> Option<u64> {
+    let blocked = priority.and_above().map(|other| census.of(other).blocked);
+    match blocked.sum::<usize>() {
+        blocked if 2 * blocked >= limits.cap => Some(STARVATION),
+        CROWD.. => Some(PATIENCE_STEP),
+        _ => None,
     }
-    // Every new overcommit job is express, so there the lane alone says nothing.
-    let is_awaited = lane.is_express && (has_grant || !lane.priority.overcommits());
-    let most = limits.reserve() + if is_awaited { limits.cap } else { 0 };
-    limits.is_exhausted_by(all) && census.of(lane.priority).threads() < most
 }

@@ -122,7 +122,7 @@ fn busy_serial_queues_share_the_cpus_and_leave_spares_for_new_ones() {
         let serial = Priority::new(Qos::Default, true);
         pool.submit(plain(Qos::UserInteractive), 10_000);
         assert_eq!(pool.submit(Lane::ordinary(serial), 10_000), cpus);
-        assert_eq!(pool.submit(Lane::express(serial), 10_000), SPARE_WORKERS);
+        assert_eq!(pool.submit(Lane::entrance(serial), 10_000), SPARE_WORKERS);
         assert_eq!(pool.submit(overcommit(Qos::UserInitiated), 1), 1);
     }
 }
@@ -140,9 +140,19 @@ fn blocked_jobs_leave_threads_for_all_that_they_may_wait_for() {
             for other in Priority::all().filter(|&other| other != flood.priority) {
                 assert_eq!(pool.clone().submit(Lane::entrance(other), 1), 1);
             }
-            let awaited = admit(&pool, pool.limits, Lane::express(flood.priority), true);
-            assert_eq!(awaited, Verdict::Admitted);
+            pool.block_all(Lane::begun(flood.priority));
+            assert_eq!(pool.submit(Lane::awaited(flood.priority), 1), 1);
         }
+    }
+}
+
+#[test]
+fn a_running_job_does_not_keep_the_reserve_shut() {
+    for cpus in MACHINES {
+        let mut pool = Simulation::new(cpus, CAP);
+        assert_eq!(pool.submit(overcommit(Qos::Utility), 1), 1);
+        pool.block_all(plain(Qos::Default));
+        assert_eq!(pool.submit(overcommit(Qos::Default), 1), 1);
     }
 }
 
@@ -157,11 +167,15 @@ fn under_any_load_no_limit_is_passed_and_no_cpu_is_wasted() {
             pool.step();
             for lane in Priority::all().map(Lane::entrance) {
                 let (own, all) = (pool.of(lane.priority), pool.total(lane.priority.tier()));
-                let spares = if lane.is_express { SPARE_WORKERS } else { 0 };
+                let spares = if lane.priority.overcommits() {
+                    SPARE_WORKERS
+                } else {
+                    0
+                };
                 assert!(own.running <= cpus + spares);
                 assert!(all.threads() <= pool.limits.most_threads());
                 has_met_cap |= all.threads() >= cap;
-                let is_held_back = pool.rivals(lane.priority) >= cpus || all.threads() >= cap;
+                let is_held_back = pool.rivals(lane) >= cpus || all.threads() >= cap;
                 assert!(pool.waiting[lane.index()] == 0 || is_held_back);
             }
         }

@@ -7,7 +7,7 @@ use trainshed_linux::procfs;
 
 use crate::admission::Census;
 use crate::instance;
-use crate::needs::Lane;
+use crate::needs::{Kind, Lane};
 use crate::pool::{Phase, Pool, Remote};
 use crate::priority::{Priority, Tier};
 
@@ -37,7 +37,7 @@ pub fn status(out: &mut dyn fmt::Write, name: &dyn Fn(usize) -> Option<String>) 
     }
     for priority in Priority::all().rev() {
         let holders = pool.remotes.iter().filter(|worker| worker.holds(priority));
-        let lanes = [Lane::express(priority), Lane::ordinary(priority)];
+        let lanes = Kind::ALL.map(|kind| Lane::new(priority, kind));
         let injected = lanes.map(|lane| pool.injector(lane).len());
         let backlog: usize = holders.map(Remote::backlog).chain(injected).sum();
         if backlog > 0 {

@@ -46,7 +46,8 @@ fn a_kept_job_is_stolen_from_a_busy_worker() {
 
 #[test]
 fn a_kept_job_runs_once_although_a_thief_comes_for_it() {
-    check_children(1, &[PLAIN], || ());
+    check_children(0, &[PLAIN], || ());
+    check_children(0, &[OVERCOMMIT], || ());
 }
 
 #[test]

@@ -119,7 +119,7 @@ fn the_poller_is_called_out_for_a_job() {
         settle_and_see();
         assert_eq!(log.peek(), "a");
         assert!(pool.poller.has_worker());
-        source.0.store(Interrupts::CLOSED, Relaxed);
+        source.0.swap(Interrupts::CLOSED, Relaxed);
         source.0.wake_one();
         model::settle();
     });

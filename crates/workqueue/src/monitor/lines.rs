@@ -9,11 +9,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use trainshed_linux::clock::Clock;
 
-use super::{Tick, patience};
+use super::Tick;
 use crate::job::Job;
-use crate::needs::Needs;
+use crate::needs::{Kind, Needs};
 use crate::pool::{Phase, Pool, Transition};
-use crate::tuning::{MANY_WAITERS, SEARCH_RATIO};
+use crate::tuning::{CROWD, SEARCH_RATIO, STUCK_TICK};
 
 #[derive(Clone, Copy)]
 struct Waiter {
@@ -70,7 +70,7 @@ impl Lines {
         awaited.sort_unstable();
         let is_awaited = |job: &Job| awaited.binary_search(&job.owner()).is_ok();
         let mut has_found = false;
-        for lane in unserved.lanes() {
+        for lane in unserved.lanes().filter(|lane| lane.kind != Kind::Awaited) {
             let jobs = pool.injector(lane).extract(is_awaited);
             if !jobs.is_empty() {
                 has_found = true;
@@ -94,8 +94,8 @@ impl Lines {
             .iter()
             .filter(|waiter| waiter.is_excused)
             .count();
-        let few = MANY_WAITERS.min(pool.limits().cap / 2);
-        let longest = excused.checked_sub(few).map_or(1, patience);
+        let few = CROWD.min(pool.limits().cap) / 2;
+        let longest = if excused < few { 1 } else { STUCK_TICK };
         let is_due = |waiter: &&Waiter| !waiter.is_excused && tick.now - waiter.moved_at >= longest;
         let Some(&waiter) = self.waiters.iter().find(is_due) else {
             return false;

@@ -16,22 +16,11 @@ use crate::admission::Census;
 use crate::needs::Needs;
 use crate::pool::Pool;
 use crate::priority::Tier;
-use crate::tuning::{
-    HOUSEKEEPING, LONGEST_TICK, PATIENCE_STEP, SHORTEST_TICK, STARVATION, STUCK_TICK,
-};
+use crate::tuning::{CAP_GRACE, HOUSEKEEPING, LONGEST_TICK, SHORTEST_TICK, STUCK_TICK};
 use crate::{chores, job};
 use lines::Lines;
 use standstill::Standstills;
 use survey::Survey;
-
-/// How long every worker must be blocked at the cap before that is worth a warning.
-const CAP_GRACE: u64 = 2 * HOUSEKEEPING;
-
-/// How long work that has `extra` threads beyond its due must stand still before it gets another.
-/// Progress is sure, and yet the number of threads grows only with the square root of the time.
-fn patience(extra: usize) -> u64 {
-    (PATIENCE_STEP * (extra as u64 + 1)).min(STARVATION)
-}
 
 /// The time of a look at the pool.
 #[derive(Clone, Copy)]
@@ -49,8 +38,6 @@ pub(crate) struct Monitor {
     /// The time of the last look, unless the monitor has been asleep since.
     looked_at: Option<u64>,
     interval: u64,
-    /// Until when it goes on ticking although no work waits.
-    lingers_until: u64,
     housekeeping_at: Option<u64>,
     stuck_at_cap: u64,
     has_warned_of_cap: bool,
@@ -65,7 +52,6 @@ impl Monitor {
             standstills: Standstills::default(),
             looked_at: None,
             interval: SHORTEST_TICK,
-            lingers_until: 0,
             housekeeping_at: None,
             stuck_at_cap: 0,
             has_warned_of_cap: false,
@@ -108,18 +94,13 @@ impl Monitor {
         pool.threads.forget_refusal();
         pool.pass_on();
         let is_needed = || (pool.needs() - watched()).any();
-        let now = Clock::Monotonic.now();
-        if is_needed() || now < self.lingers_until {
+        if is_needed() {
             return true;
         }
         self.looked_at = None;
         self.interval = SHORTEST_TICK;
         pool.alarm
             .sleep(self.housekeeping_at.map(deadline), is_needed);
-        // Work that waits only for moments would ring again and again, and ticks are cheaper.
-        if Clock::Monotonic.now() - now < LONGEST_TICK && !cfg!(loom) {
-            self.lingers_until = now + STUCK_TICK;
-        }
         false
     }
 
@@ -159,7 +140,7 @@ impl Monitor {
         }
         pool.pass_on();
 
-        let is_stuck = !findings.has_progress && !findings.has_runner && pool.needs().any();
+        let is_stuck = !findings.has_progress && !findings.has_runner;
         self.warn_at_cap(is_stuck, elapsed);
         let longest = if is_stuck { STUCK_TICK } else { LONGEST_TICK };
         self.interval = match has_acted || elapsed == 0 {

@@ -3,12 +3,12 @@
 //! This is how a low class gets a turn beside higher ones, and how an overcommit job starts when
 //! the jobs ahead of it never end.
 
+use super::Tick;
 use super::survey::Findings;
-use super::{Tick, patience};
 use crate::admission::Census;
-use crate::needs::{Lane, Needs};
+use crate::needs::{Kind, Lane, Needs};
 use crate::pool::Pool;
-use crate::tuning::{SPARE_WORKERS, STARVATION};
+use crate::tuning::{PATIENCE_STEP, SPARE_WORKERS, STARVATION};
 
 #[derive(Default)]
 pub(super) struct Standstills {
@@ -43,13 +43,16 @@ impl Standstills {
 fn longest_standstill(pool: &Pool, lane: Lane) -> Option<u64> {
     let (limits, priority) = (pool.limits(), lane.priority);
     let permits = pool.permits.of(priority).permits();
-    // With a grant, new jobs would use up the reserve that is there for awaited ones.
-    if limits.is_exhausted_by(pool.permits.total(priority.tier())) {
-        return None;
-    }
     if !priority.overcommits() {
         return (permits == 0).then_some(STARVATION);
     }
-    let due = limits.cpus + if lane.is_express { SPARE_WORKERS } else { 0 };
-    Some(patience(permits.saturating_sub(due)))
+    let due = limits.cpus
+        + if lane.kind == Kind::Ordinary {
+            0
+        } else {
+            SPARE_WORKERS
+        };
+    // Progress is sure, and yet the number of threads grows only with the square root of the time.
+    let extra = permits.saturating_sub(due) as u64;
+    Some((PATIENCE_STEP * (extra + 1)).min(STARVATION))
 }

@@ -9,6 +9,7 @@ use trainshed_linux::clock::saturating_nanos;
 use trainshed_linux::procfs;
 
 use super::Tick;
+use crate::admission::Census;
 use crate::pool::{Phase, Pool, Remote, Snapshot, Transition};
 use crate::priority::Priority;
 use crate::tuning::{CHECKS_PER_TICK, LONGEST_TICK, NAPPERS_PER_CPU, STUCK_TICK, TURN};
@@ -108,13 +109,15 @@ impl Survey {
     }
 }
 
-/// Nappers start job after job without a permit, so their number has a bound.
+/// Nappers start job after job without a permit, so their number has a bound, and none is made
+/// while the reserve is in use.
 fn has_room_for_napper(pool: &Pool, priority: Priority) -> bool {
     let is_napper =
         |state: &Snapshot| state.phase() == Phase::Napping && state.priority() == priority;
     let states = pool.remotes.iter().map(|worker| worker.state.load());
     let most = NAPPERS_PER_CPU[usize::from(priority.overcommits())] * pool.limits().cpus;
-    states.filter(is_napper).count() < most
+    let is_within_cap = pool.permits.total(priority.tier()).threads() <= pool.limits().cap;
+    is_within_cap && states.filter(is_napper).count() < most
 }
 
 impl Record {

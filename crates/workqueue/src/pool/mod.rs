@@ -18,7 +18,6 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use crossbeam_utils::CachePadded;
 use trainshed_linux::clock;
 use trainshed_linux::sync::Mutex;
-use trainshed_linux::sync::atomic::AtomicU32;
 
 use crate::admission::Limits;
 use crate::capacity::Capacity;
@@ -43,7 +42,7 @@ pub(crate) use threads::Bodies;
 pub(crate) use wake::Remedy;
 
 pub(crate) struct Pool {
-    needs: CachePadded<AtomicU32>,
+    needs: CachePadded<trainshed_linux::sync::atomic::AtomicU64>,
     injectors: [Injector; Lane::COUNT],
     idle: [Idle; 2],
     pub(crate) permits: Permits,
@@ -52,7 +51,7 @@ pub(crate) struct Pool {
     pub(crate) alarm: CachePadded<Alarm>,
     pub(crate) threads: Threads,
     /// The lanes that some worker has attended to since the monitor's last look.
-    served: CachePadded<std::sync::atomic::AtomicU32>,
+    served: CachePadded<AtomicU64>,
     /// The sum of the workers' keeps at the last review.
     keeps_seen: CachePadded<AtomicU64>,
     /// While this is set, blocked workers are not replaced.
@@ -130,13 +129,11 @@ impl Pool {
         }
     }
 
-    /// Has `jobs`, which a thread in `sync` waits for, start next and whatever the CPUs.
+    /// Has `jobs`, which a thread in `sync` waits for, start next.
     pub(crate) fn expedite(&'static self, priority: Priority, jobs: Vec<Job>) {
-        let lane = Lane::express(priority);
+        let lane = Lane::awaited(priority);
         self.injector(lane).push_front(jobs);
-        self.raise(lane.into());
-        self.permits.grant(lane);
-        self.pass_on();
+        self.announce(lane.into());
     }
 
     #[inline]

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
 use trainshed_linux::clock::Clock;
-use trainshed_linux::sync::atomic::{AtomicU32, AtomicU64};
+use trainshed_linux::sync::atomic::AtomicU64;
 
 use super::state::{Change, Phase, Snapshot, Transition};
 use super::{Pool, Remote};
@@ -26,7 +26,7 @@ const ZERO: u64 = 1 << (FIELD_BITS - 1);
 pub(crate) struct Permits {
     counts: CachePadded<[AtomicU64; Priority::COUNT]>,
     /// The lanes that have a grant.
-    grants: AtomicU32,
+    grants: std::sync::atomic::AtomicU64,
     /// For each class: until when its overcommit workers are taken to be getting through jobs.
     brisk_until: CachePadded<[std::sync::atomic::AtomicU64; Priority::COUNT / 2]>,
 }
@@ -36,7 +36,7 @@ impl Permits {
         let empty = |_| AtomicU64::new(ZERO * (RUNNING + IN_LINE + BLOCKED));
         Self {
             counts: CachePadded::new(std::array::from_fn(empty)),
-            grants: AtomicU32::new(0),
+            grants: 0.into(),
             brisk_until: Default::default(),
         }
     }
@@ -51,10 +51,12 @@ impl Permits {
         self.grants.fetch_or(Needs::from(lane).0, Relaxed);
     }
 
-    /// Takes back any grants of `lanes`, and says whether there were some.
+    /// Takes back any grants of `lanes`.
     #[inline]
-    pub(crate) fn revoke(&self, lanes: Needs) -> bool {
-        self.grants().has(lanes) && Needs(self.grants.fetch_and(!lanes.0, Relaxed)).has(lanes)
+    pub(super) fn revoke(&self, lanes: Needs) {
+        if self.grants().has(lanes) {
+            self.grants.fetch_and(!lanes.0, Relaxed);
+        }
     }
 
     /// Notes that an overcommit worker has just finished a turn of quick jobs.
@@ -68,7 +70,7 @@ impl Permits {
     }
 
     /// Whether a worker will come for a new job of `priority` about as soon as a spare one could.
-    pub(crate) fn is_brisk(&self, priority: Priority) -> bool {
+    pub(crate) fn has_brisk_worker(&self, priority: Priority) -> bool {
         Clock::Monotonic.now() < self.brisk_until[priority.qos() as usize].load(Relaxed)
     }
 
@@ -129,6 +131,12 @@ impl Pool {
     pub(crate) fn verdict(&self, lane: Lane) -> Verdict {
         let has_grant = self.permits.grants().has(lane);
         admission::admit(&self.permits, self.limits(), lane, has_grant)
+    }
+
+    /// See [`admission::crowding`].
+    #[inline]
+    pub(crate) fn crowding(&self, priority: Priority) -> Option<u64> {
+        admission::crowding(&self.permits, self.limits(), priority)
     }
 
     /// The verdict on `lane` if a worker that is inside a job of `priority` were to put it down.

@@ -202,7 +202,7 @@ impl Remote {
         if holding & KEPT != 0 {
             Needs::kept(priority)
         } else if self.is_stalled() {
-            Needs::lanes_of(priority)
+            Needs::of_stalled(priority)
         } else {
             Lane::ordinary(priority).into()
         }

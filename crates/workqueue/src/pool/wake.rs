@@ -125,7 +125,7 @@ impl Pool {
     pub(crate) fn remedy(&self, needs: Needs) -> Remedy {
         let for_lane = |lane: Lane| match self.verdict(lane) {
             Verdict::Refused => Remedy::Monitor,
-            Verdict::Spare if self.permits.is_brisk(lane.priority) => Remedy::Monitor,
+            Verdict::Spare if self.permits.has_brisk_worker(lane.priority) => Remedy::Monitor,
             Verdict::Spare | Verdict::Admitted => Remedy::Searcher,
         };
         let for_kept = |priority| for_lane(Lane::entrance(priority)).min(Remedy::Watcher);

@@ -13,7 +13,7 @@ use super::submit::Route;
 use crate::admission::{Census, Verdict};
 use crate::chores;
 use crate::job::Job;
-use crate::needs::{Lane, Needs};
+use crate::needs::{Kind, Lane, Needs};
 use crate::pool::{EventSource, Remedy, Transition};
 use crate::priority::Tier;
 use crate::tuning::{IDLE_LIFETIME, KEEP_GRACE, QUICK_HANDLER, QUICK_POLL, TURN, WATCH_PERIOD};
@@ -52,11 +52,18 @@ impl Worker {
         self.pool.needs() & Needs::served_by(self.tier)
     }
 
-    /// Tries the lanes among `needs`: first those that have a grant, then the most urgent.
+    /// Tries the lanes among `needs`, most urgent first. Those that have a grant, or that blocked
+    /// items may be waiting for, go ahead of all others.
     fn search(&self, needs: Needs) -> Option<Job> {
-        let granted = needs & self.pool.permits.grants();
-        let mut lanes = granted.lanes().chain((needs - granted).lanes());
-        lanes.find_map(|lane| self.try_lane(lane, granted.has(lane)))
+        let (pool, grants) = (self.pool, self.pool.permits.grants());
+        let is_first = |&lane: &Lane| {
+            grants.has(lane)
+                || lane.kind == Kind::Awaited
+                || lane == Lane::begun(lane.priority) && pool.crowding(lane.priority).is_some()
+        };
+        let first: Needs = needs.lanes().filter(is_first).collect();
+        let mut lanes = first.lanes().chain((needs - first).lanes());
+        lanes.find_map(|lane| self.try_lane(lane, grants.has(lane)))
     }
 
     fn try_lane(&self, lane: Lane, has_grant: bool) -> Option<Job> {
@@ -64,7 +71,8 @@ impl Worker {
         if !pool.confirm(lane.into()).any() {
             return None;
         }
-        let may_be_spare = || lane.priority.overcommits() && !pool.permits.is_brisk(lane.priority);
+        let may_be_spare =
+            || lane.priority.overcommits() && !pool.permits.has_brisk_worker(lane.priority);
         let is_admitted = pool.try_admit(self.remote, lane, Verdict::Admitted)
             || may_be_spare() && pool.try_admit(self.remote, lane, Verdict::Spare);
         if !is_admitted {
@@ -73,9 +81,11 @@ impl Worker {
         self.lane.set(lane);
         self.turn.begin(Clock::Monotonic.now());
         self.note_if_brisk();
-        let has_stint = has_grant || lane.priority.overcommits();
-        self.stint_ends.set(self.turn.stint_from_start(has_stint));
-        let job = self.take_granted(lane, has_grant);
+        self.admitted_at.set(self.turn.began());
+        self.has_grant.set(has_grant);
+        self.relented_at.set(self.turn.began());
+        self.next_kind.set(lane.kind as usize + 1);
+        let job = self.take_from(lane);
         if job.is_none() {
             pool.change(self.remote, Transition::Search);
         }

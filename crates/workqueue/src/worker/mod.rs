@@ -45,14 +45,15 @@ pub(crate) struct Worker {
     fork_generation: u32,
     /// The lane that the worker was last admitted to.
     lane: Cell<Lane>,
-    /// Until when it may go on although there are more workers than permits.
-    stint_ends: Cell<u64>,
+    /// When that was, on the monotonic clock, and whether it was by a grant.
+    admitted_at: Cell<u64>,
+    has_grant: Cell<bool>,
     turn: Turn,
     dive: Dive,
-    /// Whether the last turn began in the express lane.
-    was_express: Cell<bool>,
-    /// When the worker last sent its children to the back of the injector.
-    spilled_at: Cell<u64>,
+    /// The lane that its next turn begins with, as an index into [`Kind::ALL`](crate::needs::Kind::ALL).
+    next_kind: Cell<usize>,
+    /// When it last let new jobs go first although the pool was crowded.
+    relented_at: Cell<u64>,
     /// Set once a job has been told to yield, so that the jobs it is nested in are told too.
     yielding: Cell<Option<Outlook>>,
     /// How often the thread had slept when its last turn as a napper ended.
@@ -96,11 +97,12 @@ impl Worker {
             tier,
             fork_generation: fork::generation(),
             lane: Cell::new(Lane::ordinary(Priority::new(Qos::Default, false))),
-            stint_ends: Cell::new(0),
+            admitted_at: Cell::new(0),
+            has_grant: Cell::new(false),
             turn: Turn::default(),
             dive: Dive::default(),
-            was_express: Cell::new(false),
-            spilled_at: Cell::new(0),
+            next_kind: Cell::new(0),
+            relented_at: Cell::new(0),
             yielding: Cell::new(None),
             sleeps: Cell::new(0),
             route: Cell::new(Route::Deque),

@@ -2,7 +2,10 @@
 //!
 //! During a [turn](super::turn) it runs its own jobs, oldest first. At the end of one it checks that
 //! it still has a right to its permit, and lets older work go first: if jobs wait in an injector,
-//! its children go behind them. So a job overtakes others for one turn at most.
+//! its children go behind them. So a job overtakes those from outside for one turn.
+//!
+//! Progress comes before that. While the pool is [crowded](crate::admission::crowding) with blocked
+//! items, the worker goes on with work that has begun, and takes new jobs only now and then.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -13,16 +16,16 @@ use super::Worker;
 use super::submit::Route;
 use crate::admission::{Census, Verdict};
 use crate::job::Job;
-use crate::needs::{Lane, Needs};
+use crate::needs::{Kind, Lane, Needs};
 use crate::pool::{Phase, Transition};
-use crate::tuning::{MANY_WAITERS, STARVATION};
+use crate::tuning::STINT;
 
 /// What a worker may do after a turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Outlook {
-    /// Serve both lanes of its priority.
+    /// Serve every lane of its priority.
     Serve,
-    /// The same, but it holds no permit, so its yielding would help nobody.
+    /// The same, but it holds no permit, so its yielding helps only if threads have run out.
     Nap,
     /// Go on with its own jobs and the lane that it came for. It is one worker too many.
     FinishStint,
@@ -88,9 +91,6 @@ impl Worker {
         if self.is_wanted_elsewhere() || pool.threads.renewal.must_retire() {
             return Outlook::StepBack;
         }
-        if self.is_beyond_cap() {
-            return Outlook::FinishOwn;
-        }
         if self.remote.state.load().phase() == Phase::Napping {
             let sleeps = thread::sleep_count();
             if self.sleeps.replace(sleeps) != sleeps {
@@ -98,8 +98,17 @@ impl Worker {
             }
             pool.change(self.remote, Transition::FoundRunning);
         }
-        if pool.permits.rivals(priority) > pool.limits().cpus {
-            return match now < self.stint_ends.get() {
+        let is_in_stint = now - self.admitted_at.get() < STINT;
+        if self.is_beyond_cap() {
+            pool.return_batch(self.remote);
+            return if is_in_stint {
+                Outlook::FinishOwn
+            } else {
+                Outlook::StepBack
+            };
+        }
+        if pool.permits.rivals(Lane::ordinary(priority)) > pool.limits().cpus {
+            return match is_in_stint && (priority.overcommits() || self.has_grant.get()) {
                 true => Outlook::FinishStint,
                 false => Outlook::StepBack,
             };
@@ -114,6 +123,10 @@ impl Worker {
         if self.priority().overcommits() && self.turn.is_brisk() {
             (self.pool.permits).note_brisk(self.priority(), self.turn.began());
         }
+    }
+
+    fn is_at_cap(&self) -> bool {
+        self.pool.permits.total(self.tier).threads() >= self.pool.limits().cap
     }
 
     /// Whether more workers have jobs than the cap allows, as only the reserve permits.
@@ -145,59 +158,38 @@ impl Worker {
     /// The first job of a turn.
     fn take_oldest(&self) -> Option<Job> {
         let (pool, priority) = (self.pool, self.priority());
-        let (express, ordinary) = (Lane::express(priority), Lane::ordinary(priority));
         let needs = pool.needs() & Needs::lanes_of(priority);
-        if !needs.any() {
-            return self.pop_own();
-        }
-        let has_jobs = |lane: Lane| !pool.injector(lane).is_empty();
-        if has_jobs(ordinary) || has_jobs(express) {
-            if !self.spill_unless_short_of_threads()
-                && let Some(job) = self.pop_own()
-            {
-                return Some(job);
-            }
-        } else if !needs.has(express) {
+        let has_injected = needs.lanes().any(|lane| !pool.injector(lane).is_empty());
+        let ordinary = Lane::ordinary(priority);
+        if !has_injected && !(needs - ordinary.into()).any() {
             return self.pop_own().or_else(|| self.take_from(ordinary));
         }
-        self.announce_kept();
-        // The two lanes alternate, so that neither starves the other.
-        let is_express_due = !self.was_express.take() || self.are_many_waiting();
-        if is_express_due && let Some(job) = self.take_from(express) {
-            return Some(job);
-        }
-        (self.pop_own().or_else(|| self.take_from(ordinary))).or_else(|| self.take_from(express))
-    }
-
-    /// Whether several blocked workers have children, which are probably what they wait for.
-    /// Starting newer items would then only block more threads.
-    fn are_many_waiting(&self) -> bool {
-        let (pool, priority) = (self.pool, self.priority());
-        let many = MANY_WAITERS.min(pool.limits().cap / 2);
-        let parents = || {
-            let remotes = pool.remotes.iter();
-            remotes.filter(|remote| remote.is_blocked_parent() && remote.holds(priority))
+        let take = |lane: Lane| match lane.kind {
+            Kind::Ordinary => self.pop_own().or_else(|| self.take_from(lane)),
+            Kind::Express | Kind::Awaited => self.take_from(lane),
         };
-        pool.permits.of(priority).blocked >= many && parents().count() >= many
-    }
-
-    /// Spills the children, and says whether it did.
-    ///
-    /// When half of the threads are blocked, progress comes before order: the children may be what
-    /// those wait for, and new items would block the rest. Then it spills only now and then.
-    pub(super) fn spill_unless_short_of_threads(&self) -> bool {
-        let pool = self.pool;
-        if !self.local.has_children() {
-            return true;
+        let (now, entrance) = (self.turn.began(), Lane::entrance(priority));
+        let mut first = self.next_kind.get();
+        match pool.crowding(priority) {
+            Some(delay) if now - self.relented_at.get() < delay => {
+                let lanes = [Lane::awaited(priority), Lane::begun(priority), entrance];
+                return self.pop_own().or_else(|| lanes.into_iter().find_map(take));
+            }
+            Some(_) => {
+                self.relented_at.set(now);
+                first = entrance.kind as usize;
+            }
+            None => {}
         }
-        let now = self.turn.began();
-        let is_short = 2 * pool.permits.total(self.tier).blocked > pool.limits().cap;
-        if is_short && now - self.spilled_at.get() < STARVATION {
-            return false;
+        match has_injected {
+            true => self.spill_children(),
+            false => self.announce_kept(),
         }
-        self.spilled_at.set(now);
-        self.spill_children();
-        true
+        // The lanes take turns, so that none starves another.
+        (first..first + Kind::ALL.len()).find_map(|index| {
+            self.next_kind.set((index + 1) % Kind::ALL.len());
+            take(Lane::new(priority, Kind::ALL[index % Kind::ALL.len()]))
+        })
     }
 
     #[inline]
@@ -218,7 +210,8 @@ impl Worker {
         let outlook = self.end_turn();
         let should_yield = match outlook {
             Outlook::Serve => self.is_in_the_way(),
-            Outlook::Nap | Outlook::FinishStint | Outlook::FinishOwn => false,
+            Outlook::Nap => self.is_at_cap() && self.is_in_the_way(),
+            Outlook::FinishStint | Outlook::FinishOwn => false,
             Outlook::StepBack => true,
         };
         self.yielding.set(should_yield.then_some(outlook));

@@ -4,37 +4,30 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Worker;
 use crate::job::Job;
-use crate::needs::Lane;
+use crate::needs::{Kind, Lane};
 use crate::pool::Remote;
 
 impl Worker {
     /// The oldest job of `lane`, for which the worker has a permit, and perhaps more for its batch.
     pub(super) fn take_from(&self, lane: Lane) -> Option<Job> {
         let pool = self.pool;
-        pool.needs()
-            .has(lane)
-            .then(|| self.take_granted(lane, pool.permits.revoke(lane.into())))?
-    }
-
-    /// The same, for a worker that knows whether it has used up a grant.
-    pub(super) fn take_granted(&self, lane: Lane, has_grant: bool) -> Option<Job> {
-        let pool = self.pool;
-        let most =
-            match self.local.batch.is_empty() && self.turn.is_brisk() && !self.is_beyond_cap() {
-                true => self.turn.length(),
-                false => 1,
-            };
-        self.remote.hold(lane.priority, false);
-        let job = match lane.is_express {
-            true => self.take_express(lane, most, has_grant),
-            false => (self.take_injected(lane, most)).or_else(|| self.steal_from_any(lane, most)),
+        if !pool.needs().has(lane) {
+            return None;
+        }
+        let has_room = self.local.batch.is_empty() && lane.kind != Kind::Awaited;
+        let most = match has_room && !self.is_beyond_cap() {
+            true => self.turn.length(),
+            false => 1,
         };
+        self.remote.hold(lane.priority, false);
+        let job = (self.steal_from_blocked(lane, most))
+            .or_else(|| self.take_injected(lane, most))
+            .or_else(|| self.steal_from_any(lane, most));
         if most > 1 && !self.local.batch.is_empty() {
             // Another worker may have lowered the need while these jobs were on their way here.
             pool.announce(Lane::ordinary(lane.priority).into());
         }
         if job.is_some() {
-            self.was_express.set(lane.is_express);
             pool.note_served(lane.into());
         }
         job
@@ -49,18 +42,15 @@ impl Worker {
         first
     }
 
-    /// What somebody waits for goes first: an expedited job, which has a grant, or else the children
-    /// of the worker that blocked last. Nested waits then end depth first, on the fewest threads.
-    fn take_express(&self, lane: Lane, most: usize, has_grant: bool) -> Option<Job> {
-        let children = || {
-            let parents = self.victims(lane).filter(|other| other.is_blocked_parent());
-            let youngest = parents.max_by_key(|parent| parent.stalled_at.load(Relaxed))?;
-            self.steal(youngest, most)
-        };
-        let expedited = has_grant.then(|| self.take_injected(lane, 1)).flatten();
-        (expedited.or_else(children))
-            .or_else(|| self.take_injected(lane, most))
-            .or_else(|| self.steal_from_any(lane, most))
+    /// The children of the worker that blocked last go first in the express lane. Nested waits then
+    /// end depth first, on the fewest threads.
+    fn steal_from_blocked(&self, lane: Lane, most: usize) -> Option<Job> {
+        if lane.kind != Kind::Express {
+            return None;
+        }
+        let parents = self.victims(lane).filter(|other| other.is_blocked_parent());
+        let youngest = parents.max_by_key(|parent| parent.stalled_at.load(Relaxed))?;
+        self.steal(youngest, most)
     }
 
     fn steal_from_any(&self, lane: Lane, most: usize) -> Option<Job> {
@@ -74,6 +64,10 @@ impl Worker {
     }
 
     fn steal(&self, victim: &Remote, most: usize) -> Option<Job> {
+        // A batch holds new jobs, which must not get a thread of the reserve.
+        if self.is_beyond_cap() {
+            self.pool.return_batch(victim);
+        }
         let deques = match victim.is_blocked_parent() {
             true => [&victim.stack, &victim.children, &victim.batch],
             false => [&victim.batch, &victim.children, &victim.stack],

@@ -8,11 +8,12 @@
 use trainshed_linux::clock::Clock;
 
 use super::Worker;
-use crate::admission::Verdict;
+use crate::admission::{Census, Verdict};
 use crate::job::Job;
 use crate::needs::{Lane, Needs};
 use crate::pool::Entry;
 use crate::priority::Priority;
+use crate::tuning::FEW_CHILDREN;
 
 /// What becomes of the worker's next submission.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -83,7 +84,7 @@ impl Worker {
             self.mark_stalled();
         }
         self.pool.announce(match self.remote.is_stalled() {
-            true => Needs::lanes_of(priority),
+            true => Needs::of_stalled(priority),
             false => Lane::ordinary(priority).into(),
         });
     }
@@ -130,37 +131,61 @@ impl Worker {
         // Older jobs of that priority go first.
         let is_first = !self.pool.needs().has(lane);
         if !(is_first && self.pool.try_admit(self.remote, lane, Verdict::Spare)) {
-            self.pool.inject(lane, job);
+            self.inject((priority, job));
             return None;
         }
         self.lane.set(lane);
-        self.stint_ends
-            .set(self.turn.stint_from_start(priority.overcommits()));
+        self.admitted_at.set(self.turn.began());
+        self.has_grant.set(false);
         self.pool.pass_on();
         Some(job)
     }
 
-    /// Queues `job`, which has had its turn, behind everything that is waiting.
+    /// Queues `job`, which has had its turn, behind what is waiting.
     pub(crate) fn resubmit(&self, priority: Priority, job: Job) {
-        if priority == self.priority() && self.route.get() == Route::Deque {
-            self.spill_unless_short_of_threads();
+        if priority == self.priority() && self.pool.crowding(priority).is_none() {
+            self.spill_children();
         }
-        self.pool.inject(Lane::ordinary(priority), job);
+        let lane = match !priority.overcommits() && self.is_likely_awaited(priority, &job) {
+            true => Lane::awaited(priority),
+            false => Lane::ordinary(priority),
+        };
+        self.pool.inject(lane, job);
     }
 
-    pub(super) fn inject(&self, (priority, job): Entry) {
-        self.pool.inject(Lane::entrance(priority), job);
+    /// Queues a child that has no siblings.
+    fn inject(&self, (priority, job): Entry) {
+        self.pool.inject(self.lane_for_child(priority, &job), job);
+    }
+
+    fn lane_for_child(&self, priority: Priority, job: &Job) -> Lane {
+        match self.is_likely_awaited(priority, job) {
+            true => Lane::awaited(priority),
+            false => Lane::entrance(priority),
+        }
+    }
+
+    /// Whether `job`, the next step of some work, should not go behind new items that may come to
+    /// wait for it. Any number of them can depend on one queue's job, so there one waiter is enough.
+    fn is_likely_awaited(&self, priority: Priority, job: &Job) -> bool {
+        let workers = self.pool.permits.of(priority);
+        self.pool.crowding(priority).is_some()
+            || !priority.overcommits() && workers.blocked + workers.in_line > 0 && job.owner() != 0
     }
 
     /// Sends the children to the back of the injector, as if they had come from outside just now.
     pub(super) fn spill_children(&self) {
         self.route.set(Route::Deque);
+        let are_few = self.remote.backlog() <= FEW_CHILDREN;
         let mut lanes = Needs::NONE;
         while let Some((priority, job)) = self.pop_child() {
             // A job that is diverted may submit another, which this loop then meets.
             let Some(job) = job.divert() else { continue };
             self.route.set(Route::Deque);
-            let lane = Lane::entrance(priority);
+            let lane = match are_few {
+                true => self.lane_for_child(priority, &job),
+                false => Lane::entrance(priority),
+            };
             self.pool.injector(lane).push(job);
             lanes = lanes | lane.into();
         }

@@ -5,7 +5,7 @@
 
 use std::cell::Cell;
 
-use crate::tuning::{MOST_JOBS_PER_TURN, STINT, TURN};
+use crate::tuning::{MOST_JOBS_PER_TURN, TURN};
 
 #[derive(Default)]
 pub(super) struct Turn {
@@ -24,12 +24,6 @@ impl Turn {
     #[inline]
     pub(super) fn began(&self) -> u64 {
         self.began.get()
-    }
-
-    /// When a stint that begins with this turn ends, if the worker `has_stint` at all.
-    #[inline]
-    pub(super) fn stint_from_start(&self, has_stint: bool) -> u64 {
-        if has_stint { self.began() + STINT } else { 0 }
     }
 
     /// Whether the last turn's jobs were so quick that several fit in one.
