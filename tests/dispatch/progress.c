@@ -138,6 +138,7 @@ static void each_item_waits_for_a_grandchild(void) {
 }
 
 static void all_wait_for_items_of_one_queue_of_their_own_priority(void) {
+    set_cap("2");
     submit(global(), ITEMS, await_child_on, serial_on(global()));
     WAIT_FOR(finished, ITEMS);
 }

@@ -1,19 +1,15 @@
 //! Workers that wait in line for a queue, in `sync`.
 //!
 //! Such a worker keeps its permit, or else each new item that calls `sync` would take a thread. So
-//! the job that it waits for may be stuck behind those items, and the monitor moves it to the front.
+//! the job that it waits for may be stuck behind those items, until it is [rescued](super::rescue).
 //! If the line still does not move, the monitor *excuses* waiters one at a time: it frees their
 //! permits, since the queue may be waiting for something that the pool knows nothing of.
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use trainshed_linux::clock::Clock;
-
 use super::Tick;
-use crate::job::Job;
-use crate::needs::{Kind, Needs};
 use crate::pool::{Phase, Pool, Transition};
-use crate::tuning::{CROWD, SEARCH_RATIO, STUCK_TICK};
+use crate::tuning::{CROWD, STUCK_TICK};
 
 #[derive(Clone, Copy)]
 struct Waiter {
@@ -30,12 +26,11 @@ struct Waiter {
 pub(super) struct Lines {
     /// As of the last look, in the order of their indices.
     waiters: Vec<Waiter>,
-    next_search: u64,
 }
 
 impl Lines {
-    /// Says whether it has done anything.
-    pub(super) fn look(&mut self, pool: &'static Pool, tick: Tick, unserved: Needs) -> bool {
+    /// Notes who waits now, and which lines have moved.
+    pub(super) fn look(&mut self, pool: &Pool, tick: Tick) {
         let before = std::mem::replace(&mut self.waiters, find_waiters(pool, tick));
         let mut moved = Vec::new();
         for old in before.iter().filter(|_| tick.elapsed > 0) {
@@ -48,7 +43,6 @@ impl Lines {
         for awaits in moved {
             self.note_movement(awaits, tick);
         }
-        self.expedite(pool, tick, unserved) || self.excuse_one(pool, tick)
     }
 
     fn note_movement(&mut self, awaits: usize, tick: Tick) {
@@ -61,34 +55,15 @@ impl Lines {
         }
     }
 
-    /// Searches the injectors that stand still for jobs of the awaited queues.
-    fn expedite(&mut self, pool: &'static Pool, tick: Tick, unserved: Needs) -> bool {
-        if self.waiters.is_empty() || tick.now < self.next_search {
-            return false;
-        }
+    /// The addresses of the queues that are waited for, in order.
+    pub(super) fn awaited(&self) -> Vec<usize> {
         let mut awaited: Vec<usize> = self.waiters.iter().map(|waiter| waiter.awaits).collect();
         awaited.sort_unstable();
-        let is_awaited = |job: &Job| awaited.binary_search(&job.owner()).is_ok();
-        let mut has_found = false;
-        for lane in unserved.lanes().filter(|lane| lane.kind != Kind::Awaited) {
-            let jobs = pool.injector(lane).extract(is_awaited);
-            if !jobs.is_empty() {
-                has_found = true;
-                pool.expedite(lane.priority, jobs);
-            }
-        }
-        // A long backlog is slow to search. If that was in vain, it is not searched again soon.
-        let now = Clock::Monotonic.now();
-        self.next_search = now
-            + if has_found {
-                0
-            } else {
-                SEARCH_RATIO * (now - tick.now)
-            };
-        has_found
+        awaited
     }
 
-    fn excuse_one(&mut self, pool: &'static Pool, tick: Tick) -> bool {
+    /// Says whether it has freed a permit.
+    pub(super) fn excuse_one(&mut self, pool: &'static Pool, tick: Tick) -> bool {
         let excused = self
             .waiters
             .iter()

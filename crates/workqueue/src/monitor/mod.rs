@@ -1,9 +1,11 @@
 //! The thread that looks at the pool while work waits, and otherwise wakes only for housekeeping.
 //!
-//! At each tick it frees the permits of [blocked workers](survey), helps [lines](lines) in `sync`
-//! to move, and gives a grant to [lanes](standstill) that have stood still for too long.
+//! At each tick it frees the permits of [blocked workers](survey), [rescues](rescue) the jobs
+//! that they wait for, watches the [lines] in `sync`, and gives a grant to [lanes](standstill) that
+//! have stood still for too long.
 
 mod lines;
+mod rescue;
 mod standstill;
 mod survey;
 
@@ -19,6 +21,7 @@ use crate::priority::Tier;
 use crate::tuning::{CAP_GRACE, HOUSEKEEPING, LONGEST_TICK, SHORTEST_TICK, STUCK_TICK};
 use crate::{chores, job};
 use lines::Lines;
+use rescue::Rescue;
 use standstill::Standstills;
 use survey::Survey;
 
@@ -34,6 +37,7 @@ pub(crate) struct Monitor {
     pool: &'static Pool,
     survey: Survey,
     lines: Lines,
+    rescue: Rescue,
     standstills: Standstills,
     /// The time of the last look, unless the monitor has been asleep since.
     looked_at: Option<u64>,
@@ -49,6 +53,7 @@ impl Monitor {
             pool,
             survey: Survey::default(),
             lines: Lines::default(),
+            rescue: Rescue::default(),
             standstills: Standstills::default(),
             looked_at: None,
             interval: SHORTEST_TICK,
@@ -136,7 +141,11 @@ impl Monitor {
         let unserved = self.standstills.look(pool, tick, &findings);
         let mut has_acted = findings.has_freed_permits;
         if !pool.is_paused.load(Relaxed) {
-            has_acted |= self.lines.look(pool, tick, unserved);
+            self.lines.look(pool, tick);
+            has_acted |= self
+                .rescue
+                .look(pool, tick, unserved, &self.lines.awaited())
+                || self.lines.excuse_one(pool, tick);
         }
         pool.pass_on();
 
