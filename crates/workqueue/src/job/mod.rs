@@ -18,6 +18,9 @@ pub(crate) use pages::{has_surplus, return_surplus};
 /// Closures up to this size are stored in the job itself.
 const INLINE_BYTES: usize = 240;
 
+/// A flag in the low bit of an owner's address.
+const DRAINS: usize = 1;
+
 /// A closure that runs once. Two words of captures make a job of 32 bytes.
 #[derive(Debug)]
 pub struct Job(NonNull<Header>);
@@ -92,7 +95,13 @@ impl Job {
         Self::of_kind(Owned::<false>(owner), |_| closure()).unwrap_or_else(|| out_of_memory())
     }
 
-    /// The same, for a job that should wait in its own queue and not in an injector, where it would
+    /// An [owned](Self::owned) job that every later item of the queue has to wait for.
+    #[inline]
+    pub fn draining<F: FnOnce() + Send + 'static>(owner: usize, closure: F) -> Self {
+        Self::owned(owner | DRAINS, closure)
+    }
+
+    /// An owned job that should wait in its own queue and not in an injector, where it would
     /// hold up other queues. In place of moving it there, a worker calls `closure(true)`.
     #[inline]
     pub fn divertible<F: FnOnce(bool) + Send + 'static>(owner: usize, closure: F) -> Self {
@@ -151,7 +160,14 @@ impl Job {
     #[inline]
     pub(crate) fn owner(&self) -> usize {
         // SAFETY: this action only reads.
-        unsafe { self.act(Action::Owner) }
+        unsafe { self.act(Action::Owner) & !DRAINS }
+    }
+
+    /// Whether it was made by [`Job::draining`].
+    #[inline]
+    pub(crate) fn is_drain(&self) -> bool {
+        // SAFETY: this action only reads.
+        unsafe { self.act(Action::Owner) & DRAINS != 0 }
     }
 
     /// # Safety

@@ -58,20 +58,20 @@ impl Rescue {
     }
 }
 
-/// Nothing says what a crowd of blocked items waits for. But if a few queues' jobs stand among many
+/// Nothing says what a crowd of blocked items waits for. But if a few queues' drains stand among many
 /// plain items, it is probably those.
 fn suspects(pool: &Pool, lane: Lane) -> Vec<Job> {
     let is_shared = !lane.priority.overcommits() && lane.kind == Kind::Ordinary;
     if !is_shared || pool.crowding(lane.priority).is_none() {
         return Vec::new();
     }
-    let (injector, owned) = (pool.injector(lane), Cell::new(0));
+    let (injector, drains) = (pool.injector(lane), Cell::new(0));
     injector.extract(|job| {
-        owned.set(owned.get() + usize::from(job.owner() != 0));
+        drains.set(drains.get() + usize::from(job.is_drain()));
         false
     });
-    match owned.get() {
-        1..=FEW_CHILDREN => injector.extract(|job| job.owner() != 0),
+    match drains.get() {
+        1..=FEW_CHILDREN => injector.extract(Job::is_drain),
         _ => Vec::new(),
     }
 }

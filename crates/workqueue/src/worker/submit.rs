@@ -166,11 +166,11 @@ impl Worker {
     }
 
     /// Whether `job`, the next step of some work, should not go behind new items that may come to
-    /// wait for it. Any number of them can depend on one queue's job, so there one waiter is enough.
+    /// wait for it. Any number of them can depend on one queue's drain, so there one waiter is enough.
     fn is_likely_awaited(&self, priority: Priority, job: &Job) -> bool {
         let workers = self.pool.permits.of(priority);
         self.pool.crowding(priority).is_some()
-            || !priority.overcommits() && workers.blocked + workers.in_line > 0 && job.owner() != 0
+            || !priority.overcommits() && workers.blocked + workers.in_line > 0 && job.is_drain()
     }
 
     /// Sends the children to the back of the injector, as if they had come from outside just now.

@@ -88,7 +88,7 @@ impl Owner {
 
     #[inline(always)]
     fn into_drain(self) -> Job {
-        Job::owned(self.0.address(), move || self.drain())
+        Job::draining(self.0.address(), move || self.drain())
     }
 
     /// Goes on after an item that ran on the pool without a drain.

@@ -86,7 +86,7 @@ impl Queue {
             return claim.into_owner().schedule_with(Job::new(item));
         }
         inner.clear_holder();
-        let job = Job::owned(self.address(), move || claim.run_first(item));
+        let job = Job::draining(self.address(), move || claim.run_first(item));
         runtime::submit(inner.priority(), job);
     }
 }
