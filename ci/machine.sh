@@ -51,8 +51,8 @@ boot() {
   # another would keep its turn for 100 ms. A packet filter is the one part of the emulator whose timer
   # can be set, so there is one on a hub that nothing is plugged into.
   clock+=(-netdev 'hubport,id=unplugged,hubid=0' -object 'filter-buffer,id=turns,netdev=unplugged,interval=200')
-  # With a thread for each instead, they interleave at any instruction, on the host's clock.
-  [[ -z ${PARALLEL:-} ]] || clock=(-accel 'tcg,thread=multi')
+  # Many CPUs get a thread each instead, and the host's clock, so that they really run side by side.
+  (($4 <= 4)) || clock=(-accel 'tcg,thread=multi')
 
   (cd "$root" && find . | cpio --quiet --create --format=newc --owner=0:0) >"$root.cpio"
   QEMU_MODULE_DIR=$libraries/qemu timeout --foreground 3h \

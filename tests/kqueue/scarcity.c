@@ -25,7 +25,7 @@ KQ_CASE(a_change_fails_cleanly_at_each_descriptor_it_needs) {
         KEVENT(directory, EVFILT_VNODE, EV_ADD, NOTE_RENAME),
         KEVENT(getpid(), EVFILT_PROC, EV_ADD, NOTE_EXIT),
         KEVENT(SIGWINCH, EVFILT_SIGNAL, EV_ADD),
-        KEVENT(2, EVFILT_TIMER, EV_ADD, NOTE_ABSTIME, INTPTR_MAX),
+        KEVENT(2, EVFILT_TIMER, EV_ADD, NOTE_ABSTIME | NOTE_SECONDS, INTPTR_MAX),
     };
     exhaust_descriptors();
     CHANGE(socket, EVFILT_READ, EV_ADD | EV_CLEAR);

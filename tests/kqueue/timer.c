@@ -17,10 +17,12 @@ KQ_CASE(no_unit_is_early) {
 }
 
 KQ_CASE(an_absolute_timer_fires_once_by_the_wall_clock) {
-    int64_t deadline = clock_ns(CLOCK_REALTIME) / 1000 + 20000;
-    CHANGE(1, EVFILT_TIMER, EV_ADD, NOTE_ABSTIME | NOTE_USECONDS, deadline);
+    /* On 32 bits, the time of day fits in `data` only as seconds. */
+    const bool is_wide = sizeof(intptr_t) == 8;
+    int64_t unit = is_wide ? 1000 : 1000000000, deadline = (clock_ns(CLOCK_REALTIME) + 20000000) / unit + 1;
+    CHANGE(1, EVFILT_TIMER, EV_ADD, NOTE_ABSTIME | (is_wide ? NOTE_USECONDS : NOTE_SECONDS), deadline);
     CHECK_EQ(NEXT(1, EVFILT_TIMER).data, 1);
-    CHECK(clock_ns(CLOCK_REALTIME) / 1000 >= deadline);
+    CHECK(clock_ns(CLOCK_REALTIME) / unit >= deadline);
     CHECK_SILENT();
     CHANGE(1, EVFILT_TIMER, EV_ADD, NOTE_ABSOLUTE | NOTE_SECONDS, 0);
     CHECK_EQ(pending(kq), 1);
@@ -77,6 +79,7 @@ KQ_CASE(the_longest_times_do_not_wrap) {
 KQ_CASE(many_timers_take_no_descriptors_and_fire_in_order) {
     enum { TIMERS = 20000, STRIDE = 7919 };
     static struct kevent list[TIMERS];
+    if (sizeof(intptr_t) == 4) skip_case("the time of day in microseconds does not fit in `data`");
     CHANGE(TIMERS, EVFILT_TIMER, EV_ADD | EV_DISABLE, NOTE_ABSTIME);
     exhaust_descriptors();
     int64_t start = clock_ns(CLOCK_REALTIME) / 1000 + 20000;

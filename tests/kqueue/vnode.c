@@ -150,7 +150,10 @@ KQ_CASE(setting_either_time_alone_is_a_change_of_attributes) {
     int fd = create_file("a");
     put(fd, 1);
     watch("a", CHANGES);
+    /* Before Linux 6.13, the change time moves only once in a tick of up to 10 ms. */
+    sleep_ms(20);
     CAUSES(futimens(fd, (struct timespec[]){ omit, past }), NOTE_ATTRIB);
+    sleep_ms(20);
     CAUSES(futimens(fd, (struct timespec[]){ omit, future }), NOTE_ATTRIB);
     CAUSES(futimens(fd, (struct timespec[]){ future, omit }), NOTE_ATTRIB);
     CAUSES(futimens(fd, (struct timespec[]){ past, omit }), NOTE_ATTRIB);

@@ -24,6 +24,7 @@ static void overfill_permits(void) {
 }
 
 static void permits(void) {
+    if (sizeof(intptr_t) == 4) skip_case("the count has 64 bits, and cannot start near its limit");
     CHECK_ABORTS(overfill_permits, "full; trainshed: dispatch_semaphore_signal", "overflows");
 }
 
