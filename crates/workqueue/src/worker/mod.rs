@@ -56,7 +56,7 @@ pub(crate) struct Worker {
     relented_at: Cell<u64>,
     /// Set once a job has been told to yield, so that the jobs it is nested in are told too.
     yielding: Cell<Option<Outlook>>,
-    /// How often the thread had slept when its last turn as a napper ended.
+    /// How often the thread had slept when it last asked.
     sleeps: Cell<u64>,
     route: Cell<Route>,
     lease: Cell<Option<Lease>>,

@@ -92,8 +92,8 @@ impl Worker {
             return Outlook::StepBack;
         }
         if self.remote.state.load().phase() == Phase::Napping {
-            let sleeps = thread::sleep_count();
-            if self.sleeps.replace(sleeps) != sleeps {
+            // Asking the kernel is worth it only if there are other jobs that it might take.
+            if !pool.needs().has(Needs::lanes_of(priority)) || self.has_slept() {
                 return Outlook::Nap;
             }
             pool.change(self.remote, Transition::FoundRunning);
@@ -108,7 +108,12 @@ impl Worker {
             };
         }
         if pool.permits.rivals(Lane::ordinary(priority)) > pool.limits().cpus {
-            return match is_in_stint && (priority.overcommits() || self.has_grant.get()) {
+            let may_stay = match priority.overcommits() {
+                // One whose jobs sleep is about to be found out, and would only be called back.
+                true => is_in_stint || !self.turn.is_brisk() && self.has_slept(),
+                false => is_in_stint && self.has_grant.get(),
+            };
+            return match may_stay {
                 true => Outlook::FinishStint,
                 false => Outlook::StepBack,
             };
@@ -116,6 +121,12 @@ impl Worker {
         pool.note_served(Needs::lanes_of(priority));
         self.note_if_brisk();
         Outlook::Serve
+    }
+
+    /// Whether the thread has slept since it last asked.
+    fn has_slept(&self) -> bool {
+        let sleeps = thread::sleep_count();
+        self.sleeps.replace(sleeps) != sleeps
     }
 
     /// Tells the pool if this worker will get to new overcommit jobs as soon as a spare one could.

@@ -30,7 +30,7 @@ use helpers::Helpers;
 /// share is equally quiet on any number of CPUs.
 const CLAIM_TIME: u64 = 10_000;
 /// The most by which a claim exceeds the one before.
-const GROWTH: usize = 32;
+const GROWTH: usize = 8;
 /// A caller with no more indices than this for each thread has done the batching itself.
 const FEW_INDICES: usize = 8;
 
