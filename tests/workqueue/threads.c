@@ -104,8 +104,12 @@ static void a_bad_cap_warns_and_gives_the_default(void) {
 static void block_past_the_cap(void) {
     static struct gate gate;
     CHECK_SYS(setenv("TRAINSHED_MAX_THREADS", "4", 1));
-    add(default_queue(), 6, sleep_at_gate, &gate);
-    add(queue_with(WORKQ_DEFAULT_PRIOQUEUE, true), 6, sleep_at_gate, &gate);
+    /* A priority that had no thread at all would get one from the reserve. */
+    add(default_queue(), 1, sleep_at_gate, &gate);
+    add(queue_with(WORKQ_DEFAULT_PRIOQUEUE, true), 1, sleep_at_gate, &gate);
+    WAIT_FOR(gate.arrived, 2);
+    add(default_queue(), 5, sleep_at_gate, &gate);
+    add(queue_with(WORKQ_DEFAULT_PRIOQUEUE, true), 5, sleep_at_gate, &gate);
     WAIT_FOR(gate.arrived, 4);
     WAIT_UNTIL(lseek(STDERR_FILENO, 0, SEEK_CUR) > 0);
     CHECK_STAYS(gate.arrived, 4);
