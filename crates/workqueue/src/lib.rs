@@ -1,7 +1,7 @@
 //! A work-stealing thread pool that keeps the CPUs busy, and no more than busy.
 //!
-//! There is one pool in a process. It runs as many workers as the process may use CPUs, finds
-//! workers that have blocked and replaces them, and lets idle ones go. A [`WorkQueue`] is a way in.
+//! There is one pool in a process. It runs as many workers as the process may use CPUs, and more
+//! only for urgent work or in place of workers that have blocked. A [`WorkQueue`] is a way in.
 //!
 //! ```
 //! use trainshed_workqueue::{Qos, WorkQueue};
@@ -67,7 +67,10 @@ pub mod runtime {
     pub use crate::wait::{Latch, in_line, sleep, spin};
 }
 
-/// Submits closures to the pool at one priority. They start in order and run concurrently.
+/// Submits closures to the pool at one priority.
+///
+/// They run concurrently, and start in roughly the order of their submission. One that another
+/// closure submits stays with that worker, and may overtake older ones for some microseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct WorkQueue(Priority);
 
