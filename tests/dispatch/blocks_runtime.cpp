@@ -69,6 +69,25 @@ static void counts_are_atomic_and_go_past_sixteen_bits(void) {
     CHECK_EQ(alive, 0);
 }
 
+// The references are taken as a copy helper takes them, which spares millions of blocks.
+static void a_variable_with_too_many_references_is_kept_for_good(void) {
+    constexpr int IS_VARIABLE = 8, REFERENCES = (1 << 23) + 10;
+    struct Layout {
+        void *type;
+        int flags, reserved;
+        void *code, *descriptor, *variable;
+    };
+    static void *variable;
+    __block int value = 1;
+    getter next = Block_copy(^{ return ++value; });
+    void *captured = ((Layout *)(void *)next)->variable;
+    for (int i = 0; i < REFERENCES; i++) _Block_object_assign(&variable, captured, IS_VARIABLE);
+    for (int i = 0; i < REFERENCES; i++) _Block_object_dispose(variable, IS_VARIABLE);
+    CHECK_EQ(next(), 2);
+    Block_release(next);
+    CHECK_EQ(value, 2);
+}
+
 static void a_copy_constructor_may_throw(void) {
     Counted captured;
     getter get = ^{ return captured.value; };
@@ -98,5 +117,6 @@ TEST_MAIN(
     CASE(a_variable_is_shared_by_its_scope_and_its_blocks),
     CASE(constant_and_null_blocks_need_no_copy),
     CASE(counts_are_atomic_and_go_past_sixteen_bits),
+    CASE(a_variable_with_too_many_references_is_kept_for_good),
     CASE(a_copy_constructor_may_throw),
     CASE(a_block_object_is_ranked_on_a_workloop))

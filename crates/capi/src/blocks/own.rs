@@ -8,7 +8,7 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::AtomicI32;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
-use trainshed_linux::{report, sanitizer};
+use trainshed_linux::sanitizer;
 
 use super::exports::_NSConcreteMallocBlock;
 use super::{BlockRef, HAS_COPY_DISPOSE, Header, IS_GLOBAL};
@@ -65,8 +65,16 @@ impl<T> Drop for Allocation<T> {
 
 /// Adds a reference to a count in the bits of `mask`.
 fn retain(count: &AtomicI32, mask: c_int) {
-    if count.fetch_add(1, Relaxed) & mask > mask / 2 {
-        report::fatal(format_args!("Block_copy: too many references to one block"));
+    pin_if_full(count, count.fetch_add(1, Relaxed), mask);
+}
+
+/// Keeps a count that has reached the upper half of its range there, so that its memory is never
+/// freed. A long queue of blocks that share one variable can take that many references.
+#[inline]
+fn pin_if_full(count: &AtomicI32, seen: c_int, mask: c_int) {
+    if seen & mask > mask / 2 {
+        // From the middle of that half, threads that race with this cannot take it out.
+        count.store(seen & !mask | (mask - mask / 4), Relaxed);
     }
 }
 
@@ -74,7 +82,9 @@ fn retain(count: &AtomicI32, mask: c_int) {
 fn is_last_release(count: &AtomicI32, mask: c_int) -> bool {
     sanitizer::release(count);
     // AcqRel: whoever frees the memory sees what every other holder did.
-    let is_last = count.fetch_sub(1, AcqRel) & mask == 1;
+    let before = count.fetch_sub(1, AcqRel);
+    pin_if_full(count, before, mask);
+    let is_last = before & mask == 1;
     if is_last {
         sanitizer::acquire(count);
     }
