@@ -8,12 +8,9 @@ use crate::queue::frame;
 #[inline]
 pub(crate) fn name_queues() {
     let activity: crash::Activity = |report| {
-        frame::with_hierarchy(|queues| {
-            if let Some(queue) = queues.next() {
-                report(&format_args!("an item of {queue}"));
-            }
-        });
+        frame::with_running(|queue| report(&format_args!("an item of {queue}")));
     };
-    // SAFETY: it takes no lock. It reads the thread's own frames, and labels, which never change.
+    // SAFETY: it takes no lock and allocates nothing. It reads the thread's own frames, and
+    // labels, which never change.
     unsafe { crash::set_activity(activity) };
 }

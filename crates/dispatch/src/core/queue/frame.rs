@@ -202,7 +202,7 @@ pub(super) fn is_inside(queue: &Queue) -> bool {
 }
 
 /// Calls `inspect` with the current queue and those above it, the global one included.
-pub(crate) fn with_hierarchy<R>(inspect: impl FnOnce(&mut dyn Iterator<Item = &Queue>) -> R) -> R {
+pub(super) fn with_hierarchy<R>(inspect: impl FnOnce(&mut dyn Iterator<Item = &Queue>) -> R) -> R {
     // SAFETY: the frames are this thread's own, and it holds every queue above the newest.
     unsafe {
         let current = Stack::current()
@@ -211,6 +211,18 @@ pub(crate) fn with_hierarchy<R>(inspect: impl FnOnce(&mut dyn Iterator<Item = &Q
             .map(|hold| hold.0)
             .or_else(|| base());
         inspect(&mut std::iter::successors(current, |queue| queue.parent()))
+    }
+}
+
+/// Calls `inspect` with the queue whose item the thread is running, if there is one.
+///
+/// Unlike [`with_hierarchy`] it never makes a queue, so it is async-signal-safe.
+pub(crate) fn with_running(inspect: impl FnOnce(&Queue)) {
+    // SAFETY: the frames are this thread's own.
+    let innermost = unsafe { Stack::current().holds() }.next();
+    let global = runtime::current_priority().and_then(Queue::of_priority_if_made);
+    if let Some(queue) = innermost.map(|hold| hold.0).or(global) {
+        inspect(queue);
     }
 }
 

@@ -1,5 +1,6 @@
 //! The global queues: one for each priority of the pool.
 
+use once_cell::race::OnceBox;
 use trainshed_workqueue::runtime::Priority;
 
 use super::inner::{Flavor, Inner};
@@ -11,13 +12,18 @@ impl Queue {
     pub(crate) fn of_priority(priority: Priority) -> &'static Self {
         &globals()[priority.index()]
     }
+
+    /// The same, unless the global queues have yet to be made. It is async-signal-safe.
+    pub(super) fn of_priority_if_made(priority: Priority) -> Option<&'static Self> {
+        GLOBALS.get().map(|all| &all[priority.index()])
+    }
 }
+
+static GLOBALS: OnceBox<[Queue; Priority::COUNT]> = OnceBox::new();
 
 #[cfg(not(loom))]
 #[inline]
 fn globals() -> &'static [Queue; Priority::COUNT] {
-    use once_cell::race::OnceBox;
-    static GLOBALS: OnceBox<[Queue; Priority::COUNT]> = OnceBox::new();
     GLOBALS.get_or_init(|| Box::new(std::array::from_fn(create)))
 }
 
