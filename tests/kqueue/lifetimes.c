@@ -101,11 +101,12 @@ static void a_closed_queue_frees_all_it_held(void) {
         CHECK_SYS(kq = kqueue());
         add_one_of_each(socket, file);
         if (round == 0) with_one = open_descriptors();
-        CHECK_EQ(open_descriptors(), with_one);
+        /* The library's signal thread may have a file of /proc open for a moment. */
+        WAIT_UNTIL(open_descriptors() <= with_one);
         close(kq);
     }
     libkqueue_drain_pending_close();
-    CHECK_EQ(open_descriptors(), before);
+    WAIT_UNTIL(open_descriptors() == before);
     CHECK(signal(SIGWINCH, SIG_DFL) == SIG_DFL);
 }
 

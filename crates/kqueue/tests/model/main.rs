@@ -47,7 +47,7 @@ fn change() -> impl Strategy<Value = Kevent> {
         2 => (0..SOCKETS, Just(EVFILT_READ), Just(NOTE_LOWAT), 0..4isize),
         5 => (0..SOCKETS, Just(EVFILT_WRITE), Just(0), Just(0)),
         4 => (0..SOCKETS, Just(EVFILT_USER), user_flags, 0..9isize),
-        3 => (0..SOCKETS, Just(EVFILT_TIMER), Just(NOTE_ABSTIME), select(&[0, isize::MAX])),
+        3 => (0..SOCKETS, Just(EVFILT_TIMER), Just(NOTE_ABSTIME | NOTE_SECONDS), select(&[0, isize::MAX])),
         2 => Just((SIGNAL as usize, EVFILT_SIGNAL, 0, 0)),
         1 => (Just(NOT_OPEN), select(&[EVFILT_READ, -3]), Just(0), Just(0)),
     ];
