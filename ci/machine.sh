@@ -59,6 +59,6 @@ boot() {
     "$libraries/ld-linux-x86-64.so.2" --library-path "$libraries" "$qemu/usr/bin/qemu-system-$program" \
     -L "$qemu/usr/share/qemu" -L "$qemu/usr/share/seabios" "${board[@]}" "${clock[@]}" -smp "$4" -m 2G \
     -nodefaults -nic none -display none -serial stdio -no-reboot -kernel "$3" -initrd "$root.cpio" \
-    -append "console=$console quiet loglevel=1 panic=-1 mitigations=off cryptomgr.notests trainshed.disposable limit=$5" \
+    -append "console=$console quiet loglevel=1 nosoftlockup panic=-1 mitigations=off cryptomgr.notests trainshed.disposable limit=$5" \
     </dev/null 2>&1 | sed -u 's/\r$//; /unplugged has no peer\|reboot: Restarting/d'
 }
