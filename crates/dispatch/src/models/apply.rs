@@ -9,7 +9,7 @@ use crate::{Qos, Queue};
 #[test]
 fn the_caller_waits_for_its_helper() {
     let make = || Queue::concurrent("model");
-    let logs = outcomes(2, make, |(queue, log)| {
+    let logs = outcomes(3, make, |(queue, log)| {
         let (caller, results) = (thread::id(), <[Plain; 2]>::default());
         queue.apply(results.len(), |index| {
             results[index].write(if thread::id() == caller { 'c' } else { 'h' });

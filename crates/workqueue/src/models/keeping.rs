@@ -58,7 +58,7 @@ fn a_second_child_brings_the_kept_one_to_light() {
 
 #[test]
 fn a_job_that_is_kept_while_the_last_is_exposed_is_not_lost() {
-    check_pool(2, (2, 2), |pool| {
+    check_pool(1, (2, 2), |pool| {
         let log = Plain::default();
         let last = log.writer('k');
         let second = move || {

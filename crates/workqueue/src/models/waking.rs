@@ -129,13 +129,13 @@ fn the_poller_is_called_out_for_a_job() {
 fn a_job_is_never_out_of_sight_in_the_injector() {
     let takers: [fn(&Injector) -> usize; 2] = [
         |injector| injector.take(1, drop),
-        |injector| injector.extract(|job| job.owner() == 1).len(),
+        |injector| injector.extract(|job| job.owner() == 8).len(),
     ];
     for take in takers {
         model::check(4, move || {
             job::start_new_page();
             let injector = Arc::new(Injector::default());
-            injector.push(Job::owned(1, || ()));
+            injector.push(Job::owned(8, || ()));
             injector.push(Job::new(|| ()));
             let taker = injector.clone();
             model::spawn(move || assert_eq!(take(&taker), 1));

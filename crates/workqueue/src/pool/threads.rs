@@ -188,7 +188,8 @@ impl Pool {
             threads.renewal.want();
         }
         // Background workers are such callers, and must not be the ones to start the monitor.
-        if tier == Tier::Background {
+        // Nor may workers take every thread that the system allows, or nobody would try again.
+        if tier == Tier::Background || threads.all_workers() > 0 {
             self.start_monitor();
         }
         // Only the thread that has counted the first searcher gets here, so the count cannot race.

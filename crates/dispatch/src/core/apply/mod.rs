@@ -136,7 +136,10 @@ impl Loop<'_> {
             if !(is_caller && self.work_alone(own)) {
                 self.work_in_company(own);
             }
-            outcome = own.steal_all(self.body);
+            // Stealing has a model of its own, and would multiply the executions of the others.
+            if !cfg!(loom) {
+                outcome = own.steal_all(self.body);
+            }
         };
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| (self.around)(&mut run_all))) {
             own.abandon();
