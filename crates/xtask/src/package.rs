@@ -83,11 +83,15 @@ fn deb(target: &Target, scratch: &Path, output: &Path) -> Result<PathBuf> {
     metadata.link("usr/share/doc/trainshed/copyright", "LICENSE-MIT");
     metadata.write(&root)?;
     let library = root.join("usr").join(libdir).join(SHARED);
+    // A cross compiler's copy of a library is in a package that is named for the real one.
+    let depends = dependencies(target, scratch, &library)?
+        .replace(&format!("-{architecture}-cross"), "")
+        .replace(&format!(":{architecture}"), "");
     let control = include_str!("../templates/control")
         .replace("@VERSION@", VERSION)
         .replace("@ARCHITECTURE@", &architecture)
         .replace("@KIB@", &contents.bytes().div_ceil(1024).to_string())
-        .replace("@DEPENDS@", &dependencies(target, scratch, &library)?);
+        .replace("@DEPENDS@", &depends);
     metadata.file("DEBIAN/control", control);
     metadata.write(&root)?;
 
@@ -112,8 +116,10 @@ fn dpkg_architecture(target: &Target) -> Command {
 fn dependencies(target: &Target, scratch: &Path, library: &Path) -> Result<String> {
     // The tool insists on being inside a source package.
     fs::write(scratch.join("debian/control"), "Source: trainshed\n")?;
+    let cross_libraries = format!("-l/usr/{}/lib", target.gnu_name());
     let line = dpkg_architecture(target)
-        .args(["--command", "dpkg-shlibdeps", "-O"])
+        .args(["-c", "dpkg-shlibdeps", "-O"])
+        .args(target.is_foreign().then_some(cross_libraries))
         .arg(library)
         .current_dir(scratch)
         .read()?;
