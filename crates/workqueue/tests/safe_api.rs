@@ -155,16 +155,22 @@ fn higher_classes_start_first() {
         let report = String::from_utf8_lossy(&output.stdout);
         return assert!(report.contains(" 1 passed"), "{report}");
     }
-    let ((release, held), (send, receive)) = (mpsc::channel::<()>(), mpsc::channel());
+    static IS_RELEASED: AtomicBool = AtomicBool::new(false);
+    let (send, receive) = mpsc::channel();
     let started = send.clone();
     WorkQueue::default().spawn(move || {
         started.send(Qos::Default).unwrap();
-        _ = held.recv();
+        // A worker that blocked would get a second one from the reserve.
+        while !IS_RELEASED.load(Relaxed) {
+            std::hint::spin_loop();
+        }
     });
     take(&receive, 1);
-    for qos in CLASSES {
+    // Background work has threads of its own, so it has no place in this order.
+    let [_, classes @ ..] = CLASSES;
+    for qos in classes {
         spawn_many(WorkQueue::new(qos), 1, &send, move |_| qos);
     }
-    drop(release);
-    assert!(take(&receive, CLASSES.len()).into_iter().rev().eq(CLASSES));
+    IS_RELEASED.store(true, Relaxed);
+    assert!(take(&receive, classes.len()).into_iter().rev().eq(classes));
 }
