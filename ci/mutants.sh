@@ -130,13 +130,12 @@ mutant a_narrow_queue_starts_an_item_for_each_that_ends 'self.taken < width && '
 
 file=dispatch/src/core/apply/helpers.rs
 mutant the_caller_waits_for_its_helper 'fetch_sub(1, Release)' 'fetch_sub(1, Relaxed)'
-mutant the_caller_waits_for_its_helper 'if is_empty(seen)' 'if true'
+mutant the_caller_waits_for_its_helper 'if is_empty(state) || ' 'if '
 mutant a_helper_that_is_still_posted_sees_the_next_loop_whole 'Self::POSTED, Release)' 'Self::POSTED, Relaxed)'
 
 file=dispatch/src/core/apply/claim.rs
 mutant each_index_runs_once_although_a_thief_comes 'membarrier::light();' ''
 mutant each_index_runs_once_although_a_thief_comes ' && membarrier::heavy()' ''
-mutant each_index_runs_once_although_a_thief_comes 'has_stopped.store(true, Release)' 'has_stopped.store(true, Relaxed)'
 mutant each_index_runs_once_although_a_thief_comes 'index < own.wait_for_thief()' 'false'
 
 file=dispatch/src/core/source/delivery.rs

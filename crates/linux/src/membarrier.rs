@@ -2,6 +2,7 @@
 //!
 //! Together they order memory as two sequentially consistent fences do: see membarrier(2).
 
+use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, compiler_fence};
 
@@ -14,10 +15,19 @@ const REGISTER_PRIVATE_EXPEDITED: libc::c_int = 1 << 4;
 static IS_ENABLED: AtomicBool = AtomicBool::new(false);
 static IS_REFUSED: AtomicBool = AtomicBool::new(false);
 
+thread_local! {
+    /// In a model the light fence has to be a real one, which would hide other missing orderings.
+    /// So it is one only in a model that has called [`enable`].
+    static IS_MODELLED: Cell<bool> = const { Cell::new(false) };
+}
+
 /// Whether [`heavy`] can be used.
 #[inline]
 pub fn is_enabled() -> bool {
-    cfg!(loom) || IS_ENABLED.load(Relaxed)
+    match cfg!(loom) {
+        true => IS_MODELLED.get(),
+        false => IS_ENABLED.load(Relaxed),
+    }
 }
 
 /// Whether the kernel or a sandbox has been found not to allow the heavy fence.
@@ -28,7 +38,9 @@ pub fn is_refused() -> bool {
 
 /// Prepares the process for [`heavy`]. The first call blocks for some milliseconds.
 pub fn enable() {
-    if !is_enabled() && call(REGISTER_PRIVATE_EXPEDITED) {
+    if cfg!(loom) {
+        IS_MODELLED.set(true);
+    } else if !is_enabled() && call(REGISTER_PRIVATE_EXPEDITED) {
         IS_ENABLED.store(true, Relaxed);
     }
 }
@@ -36,7 +48,7 @@ pub fn enable() {
 /// The fence for the frequent side.
 #[inline(always)]
 pub fn light() {
-    match cfg!(loom) {
+    match cfg!(loom) && is_enabled() {
         true => fence(SeqCst),
         false => compiler_fence(SeqCst),
     }

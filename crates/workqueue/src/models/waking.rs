@@ -7,7 +7,7 @@ use trainshed_linux::model::{self, IMPATIENT, Plain};
 use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use trainshed_linux::thread::CpuClock;
 
-use super::{Closed, PLAIN, check_pool, inject, settle_and_see, stay_busy};
+use super::{Closed, OVERCOMMIT, PLAIN, check_pool, inject, settle_and_see, stay_busy};
 use crate::job::{self, Job};
 use crate::monitor::Monitor;
 use crate::needs::{Lane, Needs};
@@ -54,19 +54,21 @@ fn a_worker_that_waits_is_replaced() {
 
 #[test]
 fn a_batch_is_not_lost_from_sight_on_its_way_to_a_worker() {
-    check_pool(1, (2, 2), |pool| {
-        let log = Plain::default();
-        // The first job is quick, so its worker takes the next two together.
-        let jobs = [
-            Job::new(|| ()),
-            Job::new(stay_busy),
-            Job::new(log.writer('a')),
-        ];
-        pool.injector(Lane::ordinary(PLAIN)).push_front(jobs.into());
-        pool.announce(Lane::ordinary(PLAIN).into());
-        model::settle();
-        assert_eq!(log.peek(), "a");
-    });
+    for lane in [PLAIN, OVERCOMMIT].map(Lane::entrance) {
+        check_pool(1, (2, 2), move |pool| {
+            let log = Plain::default();
+            // The first job is quick, so its worker takes the next two together.
+            let jobs = [
+                Job::new(|| ()),
+                Job::new(stay_busy),
+                Job::new(log.writer('a')),
+            ];
+            pool.injector(lane).push_front(jobs.into());
+            pool.announce(lane.into());
+            model::settle();
+            assert_eq!(log.peek(), "a");
+        });
+    }
 }
 
 #[test]

@@ -202,6 +202,7 @@ mod models {
 
     #[test]
     fn each_index_runs_once_although_a_thief_comes() {
+        membarrier::enable();
         model::check(3, || {
             let (claims, runs) = (Arc::new(Claims::new(2)), <[Plain; 2]>::default());
             let marks = runs.clone();
