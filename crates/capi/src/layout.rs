@@ -53,6 +53,8 @@ pub(crate) static _dispatch_main_q: Token = Token::new();
 
 // The main queue's handle needs the two fields too: a width of 1, and no target. They lie behind
 // the symbol and not in it, since the loader warns if a symbol has grown that a program has copied.
+// The sanitizer exists only for 64 bits, and LLVM 22 crashes on the subsection for 32-bit ARM.
+#[cfg(target_pointer_width = "64")]
 std::arch::global_asm!(
     ".pushsection .rodata.trainshed_main_queue, 1, \"a\"",
     ".zero {before_width}",
