@@ -196,15 +196,8 @@ impl Owner {
 
     #[inline(always)]
     fn peek(&self) -> Option<Entry> {
-        let inner = &self.0.0;
-        let refill = |outbox: &mut runtime::Batch| {
-            if outbox.next_tag().is_none() && !inner.inbox.is_empty() {
-                *outbox = inner.inbox.take();
-            }
-            outbox.next_tag()
-        };
         // SAFETY: this is the owner.
-        unsafe { inner.with_outbox(refill) }.map(Entry::from_tag)
+        unsafe { self.0.peek() }
     }
 
     #[inline]

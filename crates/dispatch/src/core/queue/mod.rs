@@ -4,6 +4,7 @@ mod advance;
 mod builder;
 mod claim;
 mod class;
+mod convoy;
 pub(crate) mod deadlock;
 pub(crate) mod frame;
 mod global;

@@ -101,6 +101,23 @@ impl Queue {
         unsafe { self.0.with_outbox(|outbox| outbox.push_front(job, tag)) };
     }
 
+    /// What is first in the list.
+    ///
+    /// # Safety
+    /// The caller owns the queue.
+    #[inline(always)]
+    pub(super) unsafe fn peek(&self) -> Option<Entry> {
+        let inner = &self.0;
+        let refill = |outbox: &mut runtime::Batch| {
+            if outbox.next_tag().is_none() && !inner.inbox.is_empty() {
+                *outbox = inner.inbox.take();
+            }
+            outbox.next_tag()
+        };
+        // SAFETY: guaranteed by the caller.
+        unsafe { inner.with_outbox(refill) }.map(Entry::from_tag)
+    }
+
     /// Becomes the owner or a reader, if that overtakes nothing.
     #[inline]
     pub(super) fn try_enter(&self, access: Access) -> bool {

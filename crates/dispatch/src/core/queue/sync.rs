@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use trainshed_workqueue::runtime::{self, Job, Latch};
 
+use super::convoy::{self, Granted};
 use super::frame::{self, Stack, Thread};
 use super::inner::Flavor;
 use super::observe::Call;
@@ -18,6 +19,8 @@ pub(super) struct Hold<'a> {
     queue: &'a Queue,
     access: Access,
     has_slot: bool,
+    /// Set if the thread has waited in line for exclusive access.
+    granted: Option<Granted>,
 }
 
 impl Drop for Hold<'_> {
@@ -25,6 +28,10 @@ impl Drop for Hold<'_> {
     fn drop(&mut self) {
         if self.has_slot {
             self.queue.free_slots(1);
+        }
+        if let Some(granted) = self.granted {
+            // SAFETY: the thread has exclusive access, so it is the owner.
+            granted.end(unsafe { self.queue.peek() } == Some(Entry::Waiter(Access::Exclusive)));
         }
         // SAFETY: only `hold` makes one of these.
         unsafe { self.queue.leave(self.access) };
@@ -113,14 +120,16 @@ impl Queue {
     #[inline(always)]
     fn hold(&self, wanted: Access) -> Hold<'_> {
         let access = self.0.access(wanted);
-        if !self.try_enter(access) {
-            self.wait_in_line(access, call_name(wanted));
-        }
+        let granted = match self.try_enter(access) {
+            true => None,
+            false => self.wait_in_line(access, call_name(wanted)),
+        };
         let needs_slot = access == Access::Shared && self.0.is_narrow();
         Hold {
             queue: self,
             access,
             has_slot: needs_slot && self.await_slot(call_name(wanted)),
+            granted,
         }
     }
 
@@ -130,23 +139,32 @@ impl Queue {
             queue: self,
             access: Access::Shared,
             has_slot: false,
+            granted: None,
         })?;
         hold.has_slot = self.0.is_narrow() && self.extras().slots().try_take(self.0.width());
         (hold.has_slot || !self.0.is_narrow()).then_some(hold)
     }
 
     #[inline(never)]
-    fn wait_in_line(&self, access: Access, call: &'static str) {
+    fn wait_in_line(&self, access: Access, call: &'static str) -> Option<Granted> {
         match (frame::held(self), access) {
             // Behind a barrier that waits for this very thread, its turn would never come.
-            (Some(Access::Shared), Access::Shared) => return self.0.state.add_reader(),
+            (Some(Access::Shared), Access::Shared) => {
+                self.0.state.add_reader();
+                return None;
+            }
             (Some(_), _) => self.report_held(call),
             (None, _) => {}
+        }
+        let is_exclusive = access == Access::Exclusive;
+        if is_exclusive && convoy::is_caller_in_one() {
+            runtime::in_line(|| self.root_address(), convoy::back_off);
         }
         let granted = Arc::new(Latch::default());
         let grant = granted.clone();
         self.enqueue(Entry::Waiter(access), Job::new(move || grant.set()));
         self.await_grant(&granted, access, call);
+        is_exclusive.then(Granted::now)
     }
 
     /// Waits until the thread has been `granted` this queue.
