@@ -122,6 +122,19 @@ impl<T: Clone> Kqueue<T> {
     ///
     /// It returns with none only once `timeout` has passed, or for a [`wake`](Self::wake).
     pub fn wait(&self, events: &mut Events<T>, timeout: Option<Duration>) -> io::Result<()> {
+        self.wait_around(events, timeout, |sleep| sleep())
+    }
+
+    /// The same, with each system call that may block inside a call of `around`, which must run it.
+    /// The queue is not locked meanwhile.
+    #[doc(hidden)]
+    #[inline]
+    pub fn wait_around(
+        &self,
+        events: &mut Events<T>,
+        timeout: Option<Duration>,
+        mut around: impl FnMut(&mut dyn FnMut()),
+    ) -> io::Result<()> {
         events.clear();
         events.queue = self.number;
         signals::review_now_and_then();
@@ -129,7 +142,12 @@ impl<T: Clone> Kqueue<T> {
         let mut patience = Patience::new(timeout);
         loop {
             let turn = self.engine.turn(epoll, events, patience.left(), |sleep| {
-                sleep.reports.wait(epoll, sleep.timeout, None)
+                if sleep.timeout == Some(Duration::ZERO) {
+                    return sleep.reports.poll(epoll);
+                }
+                let mut result = Ok(());
+                around(&mut || result = sleep.reports.wait(epoll, sleep.timeout, None));
+                result
             })?;
             if !events.is_empty() || turn.woken || patience.is_over() {
                 return Ok(());

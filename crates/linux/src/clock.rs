@@ -23,11 +23,20 @@ pub enum Clock {
 /// The monotonic clock as of the kernel's last tick. It is cheaper to read than the exact one.
 #[inline]
 pub fn coarse_now() -> u64 {
-    let id = nix::time::ClockId::CLOCK_MONOTONIC_COARSE;
-    match nix::time::clock_gettime(id) {
-        Ok(now) if !cfg!(loom) => now.tv_sec() as u64 * NANOS_PER_SECOND + now.tv_nsec() as u64,
+    match read(libc::CLOCK_MONOTONIC_COARSE) {
+        Some(now) if !cfg!(loom) => now,
         _ => Clock::Monotonic.now(),
     }
+}
+
+/// This is inlined, unlike nix's form. After a sleep, each page of code on the way costs a TLB miss.
+#[inline]
+fn read(clock: libc::clockid_t) -> Option<u64> {
+    let mut now = std::mem::MaybeUninit::uninit();
+    // SAFETY: the call fills the time in if it succeeds.
+    let now =
+        unsafe { (libc::clock_gettime(clock, now.as_mut_ptr()) == 0).then(|| now.assume_init()) }?;
+    Some(now.tv_sec as u64 * NANOS_PER_SECOND + now.tv_nsec as u64)
 }
 
 impl Clock {
@@ -51,8 +60,7 @@ impl Clock {
             // The C library's plain call fails from 2038 on. The standard library avoids it.
             return Deadline::from(SystemTime::now()).nanos;
         }
-        let now = nix::time::clock_gettime(self.id().into()).expect("Linux has all three clocks");
-        now.tv_sec() as u64 * NANOS_PER_SECOND + now.tv_nsec() as u64
+        read(self.id()).expect("Linux has all three clocks")
     }
 
     /// The moment that lies `delay` ahead on this clock.

@@ -34,7 +34,9 @@ pub(crate) enum Token {
 
 struct Reactor {
     kqueue: Kqueue<Token>,
-    events: Mutex<Events<Token>>,
+    /// The lists that no poller is using. A poller holds the lock except while it sleeps, so that
+    /// events are passed on in the order in which they left the kqueue.
+    lists: Mutex<Vec<Events<Token>>>,
 }
 
 /// The kqueue, which is made and handed to the pool on first use.
@@ -46,7 +48,7 @@ pub(crate) fn kqueue() -> io::Result<&'static Kqueue<Token>> {
     }
     let new = Reactor {
         kqueue: Kqueue::new()?,
-        events: Mutex::new(Events::with_capacity(EVENTS_PER_POLL)),
+        lists: Mutex::default(),
     };
     let reactor = REACTOR.get_or_init(|| new);
     runtime::set_event_source(reactor);
@@ -55,11 +57,16 @@ pub(crate) fn kqueue() -> io::Result<&'static Kqueue<Token>> {
 
 impl EventSource for Reactor {
     fn poll(&self, block: bool) {
-        let mut events = self.events.lock();
-        if let Err(error) = self
-            .kqueue
-            .wait(&mut events, (!block).then_some(Duration::ZERO))
-        {
+        let mut lists = self.lists.lock();
+        let mut events = (lists.pop()).unwrap_or_else(|| Events::with_capacity(EVENTS_PER_POLL));
+        let mut lists = Some(lists);
+        let unlocked = |sleep: &mut dyn FnMut()| {
+            lists = None;
+            sleep();
+            lists = Some(self.lists.lock());
+        };
+        let timeout = (!block).then_some(Duration::ZERO);
+        if let Err(error) = self.kqueue.wait_around(&mut events, timeout, unlocked) {
             report::fatal(format_args!(
                 "cannot wait for events ({error}); was a descriptor of the library's closed?"
             ));
@@ -70,6 +77,9 @@ impl EventSource for Reactor {
                 Token::After(item) => item.expire(),
                 Token::Edges(edges) => edges.count(event.eof),
             }
+        }
+        if let Some(mut lists) = lists {
+            lists.push(events);
         }
     }
 

@@ -35,7 +35,12 @@ impl Headcount {
 
 /// A [`Headcount`] for each priority.
 pub(crate) trait Census {
-    fn of(&self, priority: Priority) -> Headcount;
+    fn sum(&self, priorities: impl Iterator<Item = Priority>) -> Headcount;
+
+    #[inline]
+    fn of(&self, priority: Priority) -> Headcount {
+        self.sum(std::iter::once(priority))
+    }
 
     /// The permits that stand in the way of `lane`.
     ///
@@ -43,26 +48,16 @@ pub(crate) trait Census {
     /// join the line.
     #[inline]
     fn rivals(&self, lane: Lane) -> usize {
-        let running = lane
-            .priority
-            .and_above()
-            .map(|rival| self.of(rival).running);
         let in_line = match lane.kind {
             Kind::Awaited => 0,
             Kind::Ordinary | Kind::Express => self.of(lane.priority).in_line,
         };
-        running.sum::<usize>() + in_line
+        self.sum(lane.priority.and_above()).running + in_line
     }
 
     #[inline]
     fn total(&self, tier: Tier) -> Headcount {
-        let counts = Priority::all().filter(|priority| priority.tier() == tier);
-        let counts = counts.map(|priority| self.of(priority));
-        counts.fold(Headcount::default(), |sum, count| Headcount {
-            running: sum.running + count.running,
-            in_line: sum.in_line + count.in_line,
-            blocked: sum.blocked + count.blocked,
-        })
+        self.sum(Priority::all().filter(|priority| priority.tier() == tier))
     }
 }
 
@@ -135,8 +130,7 @@ fn has_thread(census: &impl Census, limits: Limits, lane: Lane) -> bool {
 /// ahead of new jobs, which would block too, and this is how many nanoseconds those are held back.
 #[inline]
 pub(crate) fn crowding(census: &impl Census, limits: Limits, priority: Priority) -> Option<u64> {
-    let blocked = priority.and_above().map(|other| census.of(other).blocked);
-    match blocked.sum::<usize>() {
+    match census.sum(priority.and_above()).blocked {
         blocked if 2 * blocked >= limits.cap => Some(STARVATION),
         CROWD.. => Some(PATIENCE_STEP),
         _ => None,

@@ -19,8 +19,13 @@ struct Simulation {
 }
 
 impl Census for Simulation {
-    fn of(&self, priority: Priority) -> Headcount {
-        self.workers[priority.index()]
+    fn sum(&self, priorities: impl Iterator<Item = Priority>) -> Headcount {
+        let counts = priorities.map(|priority| self.workers[priority.index()]);
+        counts.fold(Headcount::default(), |sum, count| Headcount {
+            running: sum.running + count.running,
+            in_line: sum.in_line + count.in_line,
+            blocked: sum.blocked + count.blocked,
+        })
     }
 }
 

@@ -166,8 +166,8 @@ impl Monitor {
         }
         let is_forsaken =
             poller.needs().has(Needs::POLLER) && !pool.idle(Tier::Normal).lookouts().has_searcher();
-        if is_forsaken && poller.stand_in() {
-            pool.announce(Needs::POLLER);
+        if is_forsaken {
+            pool.announce(poller.stand_in());
         }
     }
 

@@ -22,6 +22,7 @@ const IN_LINE: u64 = 1 << FIELD_BITS;
 const BLOCKED: u64 = 1 << (2 * FIELD_BITS);
 /// A worker and the monitor may apply their changes out of order, so a field can dip below zero.
 const ZERO: u64 = 1 << (FIELD_BITS - 1);
+const EMPTY: u64 = ZERO * (RUNNING + IN_LINE + BLOCKED);
 
 pub(crate) struct Permits {
     counts: CachePadded<[AtomicU64; Priority::COUNT]>,
@@ -33,7 +34,7 @@ pub(crate) struct Permits {
 
 impl Permits {
     pub(super) fn new() -> Self {
-        let empty = |_| AtomicU64::new(ZERO * (RUNNING + IN_LINE + BLOCKED));
+        let empty = |_| AtomicU64::new(EMPTY);
         Self {
             counts: CachePadded::new(std::array::from_fn(empty)),
             grants: 0.into(),
@@ -74,6 +75,15 @@ impl Permits {
         Clock::Monotonic.now() < self.brisk_until[priority.qos() as usize].load(Relaxed)
     }
 
+    #[inline]
+    fn word(&self, priority: Priority) -> u64 {
+        // Models use the default class alone, and each load would multiply their executions.
+        match cfg!(loom) && priority.qos() != crate::priority::Qos::Default {
+            true => EMPTY,
+            false => self.counts[priority.index()].load(Relaxed),
+        }
+    }
+
     /// Adds `delta` to the counts of a worker in `state`.
     #[inline]
     fn count(&self, state: Snapshot, delta: i64) {
@@ -98,31 +108,34 @@ fn unpack(word: u64) -> Headcount {
     }
 }
 
+/// Adds the words up first, which saves unpacking each.
+#[inline]
+fn unpack_sum(words: impl Iterator<Item = u64>) -> Headcount {
+    let counts = words.map(|word| word.wrapping_sub(EMPTY));
+    unpack(counts.fold(EMPTY, u64::wrapping_add))
+}
+
 impl Census for Permits {
     #[inline]
-    fn of(&self, priority: Priority) -> Headcount {
-        // Models use the default class alone, and each load would multiply their executions.
-        if cfg!(loom) && priority.qos() != crate::priority::Qos::Default {
-            return Headcount::default();
-        }
-        unpack(self.counts[priority.index()].load(Relaxed))
+    fn sum(&self, priorities: impl Iterator<Item = Priority>) -> Headcount {
+        unpack_sum(priorities.map(|priority| self.word(priority)))
     }
 }
 
-/// The live counts, but with `count` in place of those of `priority`.
+/// The live counts, but with `word` in place of that of `priority`.
 struct Supposing<'a> {
     live: &'a Permits,
     priority: Priority,
-    count: Headcount,
+    word: u64,
 }
 
 impl Census for Supposing<'_> {
     #[inline]
-    fn of(&self, priority: Priority) -> Headcount {
-        match priority == self.priority {
-            true => self.count,
-            false => self.live.of(priority),
-        }
+    fn sum(&self, priorities: impl Iterator<Item = Priority>) -> Headcount {
+        unpack_sum(priorities.map(|priority| match priority == self.priority {
+            true => self.word,
+            false => self.live.word(priority),
+        }))
     }
 }
 
@@ -141,13 +154,13 @@ impl Pool {
 
     /// The verdict on `lane` if a worker that is inside a job of `priority` were to put it down.
     pub(crate) fn verdict_without_one(&self, priority: Priority, lane: Lane) -> Verdict {
-        let mut count = self.permits.of(priority);
-        count.running = count.running.saturating_sub(1);
         let live = &self.permits;
+        let word = live.word(priority);
+        let word = word - RUNNING * u64::from(unpack(word).running > 0);
         let census = Supposing {
             live,
             priority,
-            count,
+            word,
         };
         admission::admit(&census, self.limits(), lane, live.grants().has(lane))
     }
@@ -162,7 +175,7 @@ impl Pool {
             let census = Supposing {
                 live,
                 priority,
-                count: unpack(word),
+                word,
             };
             let verdict = admission::admit(&census, self.limits(), lane, has_grant);
             (verdict >= least).then_some(word + RUNNING)

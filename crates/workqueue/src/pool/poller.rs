@@ -1,35 +1,55 @@
-//! Who waits in the event source. An idle worker does, in place of parking, and one at a time.
+//! Who waits in the event source. An idle worker does, in place of parking.
+//!
+//! While events are rare, a second one *stands by* in the source. The kernel wakes one of them for an
+//! event, and that one can run the handler at once, with no successor to wake first.
 
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
 
 use trainshed_linux::sync::atomic::AtomicU64;
 use trainshed_linux::sync::atomic::Ordering::Relaxed;
 
 use crate::needs::Needs;
 
-/// Something that an idle worker waits in. It does its own locking.
+/// Something that an idle worker waits in. Two may do so at once, and it does its own locking.
 pub trait EventSource: Sync {
     /// Submits a job for each event that is ready, first waiting for one if `block` is set.
     fn poll(&self, block: bool);
 
-    /// Makes the current or the next blocking `poll` return, and see what came before this call.
+    /// Makes one current blocking `poll` return, or else the next, and see what came before this call.
     fn interrupt(&self);
 }
 
 // The state is zero until there is an event source.
 const VACANT: u64 = 1;
-const WORKER: u64 = 2;
-/// A worker has been told to come out, and is already counted as searching.
-const SUMMONED: u64 = 3;
 /// The monitor takes one look, because no worker can be had.
-const MONITOR: u64 = 4;
+const MONITOR: u64 = 2;
+const WORKER: u64 = 4;
+const PAIR: u64 = 6;
+/// A flag for those two: a worker has been told to come out, and is already counted as searching.
+const SUMMONED: u64 = 1;
 /// From here up the source is *reserved* for busy workers, until that time on the monotonic clock.
-const RESERVED: u64 = 5;
+const RESERVED: u64 = 8;
+
+fn is_summoned(state: u64) -> bool {
+    state == WORKER | SUMMONED || state == PAIR | SUMMONED
+}
+
+/// How a worker has left the event source.
+#[must_use]
+pub(crate) struct Departure {
+    /// It is counted as searching already.
+    pub(crate) was_summoned: bool,
+    /// The worker has to raise this.
+    pub(crate) need: Needs,
+}
 
 #[derive(Default)]
 pub(crate) struct Poller {
     source: OnceLock<&'static dyn EventSource>,
     state: AtomicU64,
+    /// The next worker that falls idle is to stand by. This is only a hint.
+    is_standby_wanted: AtomicBool,
 }
 
 impl Poller {
@@ -52,31 +72,53 @@ impl Poller {
 
     /// Whether a worker waits in the source, and so is idle.
     pub(crate) fn has_worker(&self) -> bool {
-        self.state.load(Relaxed) == WORKER
+        matches!(self.state.load(Relaxed), WORKER | PAIR)
     }
 
-    /// Makes a worker the poller, if there is none. A reservation keeps out all but one that `was_busy`.
+    pub(crate) fn want_standby(&self, is_wanted: bool) {
+        self.is_standby_wanted.store(is_wanted, Relaxed);
+    }
+
+    /// Makes a worker the poller if there is none, or the standby if one is wanted. A reservation
+    /// keeps out all but a worker that `was_busy`.
     pub(crate) fn try_enter(&self, was_busy: bool) -> Option<&'static dyn EventSource> {
-        self.try_take(WORKER, was_busy)
+        let is_standby_wanted = self.is_standby_wanted.load(Relaxed);
+        let source = self.try_change(|state| match state {
+            VACANT => Some(WORKER),
+            RESERVED.. if was_busy => Some(WORKER),
+            WORKER if is_standby_wanted => Some(PAIR),
+            _ => None,
+        })?;
+        if is_standby_wanted && self.state.load(Relaxed) == PAIR {
+            self.want_standby(false);
+        }
+        Some(source)
     }
 
-    fn try_take(&self, holder: u64, if_reserved: bool) -> Option<&'static dyn EventSource> {
+    fn try_change(&self, change: impl Fn(u64) -> Option<u64>) -> Option<&'static dyn EventSource> {
         let source = *self.source.get()?;
-        let is_free = |state: u64| state == VACANT || if_reserved && state >= RESERVED;
-        let take = |state: u64| is_free(state).then_some(holder);
-        let outcome = self.state.fetch_update(Relaxed, Relaxed, take);
+        let outcome = self.state.fetch_update(Relaxed, Relaxed, change);
         outcome.ok().map(|_| source)
     }
 
     pub(crate) fn is_summoned(&self) -> bool {
-        self.state.load(Relaxed) == SUMMONED
+        is_summoned(self.state.load(Relaxed))
     }
 
-    /// The poller leaves, with a reservation if it says when that ends. The caller raises the
-    /// need that follows. Returns whether it had been summoned.
-    pub(crate) fn leave(&self, reserved_until: Option<u64>) -> bool {
-        let state = reserved_until.map_or(VACANT, |end| end.max(RESERVED));
-        self.state.swap(state, Relaxed) == SUMMONED
+    /// A poller leaves, and takes any summons with it. If it is the last, it makes a reservation
+    /// if it says when that ends.
+    pub(crate) fn leave(&self, reserved_until: Option<u64>) -> Departure {
+        let (unattended, need) = match reserved_until {
+            Some(end) => (end.max(RESERVED), Needs::POLLER_SOON),
+            None => (VACANT, Needs::POLLER),
+        };
+        let is_pair = |state: u64| state & !SUMMONED == PAIR;
+        let leave = |state: u64| Some(if is_pair(state) { WORKER } else { unattended });
+        let (Ok(before) | Err(before)) = self.state.fetch_update(Relaxed, Relaxed, leave);
+        Departure {
+            was_summoned: is_summoned(before),
+            need: if is_pair(before) { Needs::NONE } else { need },
+        }
     }
 
     /// Ends a reservation that has run out. If there was one, the caller announces [`Needs::POLLER`].
@@ -85,20 +127,21 @@ impl Poller {
         self.state.fetch_update(Relaxed, Relaxed, expire).is_ok()
     }
 
-    /// Calls the polling worker out, if there is one.
-    pub(super) fn summon(&self) -> bool {
-        let Some(source) = self.source.get() else {
-            return false;
-        };
-        let outcome = self
-            .state
-            .compare_exchange(WORKER, SUMMONED, Relaxed, Relaxed);
-        outcome.inspect(|_| source.interrupt()).is_ok()
+    /// Calls a polling worker out, if at least `pollers` are there.
+    pub(super) fn summon_one_of(&self, pollers: usize) -> bool {
+        let is_enough = |state: u64| state == PAIR || state == WORKER && pollers == 1;
+        let source = self.try_change(|state| is_enough(state).then_some(state | SUMMONED));
+        source.inspect(|source| source.interrupt()).is_some()
     }
 
-    /// Has the monitor poll once. If it did, the caller announces [`Needs::POLLER`].
-    pub(crate) fn stand_in(&self) -> bool {
-        let source = self.try_take(MONITOR, true);
-        source.inspect(|source| source.poll(false)).is_some() && !self.leave(None)
+    /// Has the monitor poll once, and returns the need that the caller has to announce.
+    #[must_use]
+    pub(crate) fn stand_in(&self) -> Needs {
+        let is_free = |state: u64| state == VACANT || state >= RESERVED;
+        let Some(source) = self.try_change(|state| is_free(state).then_some(MONITOR)) else {
+            return Needs::NONE;
+        };
+        source.poll(false);
+        self.leave(None).need
     }
 }

@@ -194,7 +194,7 @@ impl Remote {
     #[inline]
     pub(crate) fn offers(&self) -> Needs {
         // The length comes first, and is an acquiring load, so the priority is no older than it.
-        if self.backlog() == 0 {
+        if !self.state.load().phase().has_job() || self.backlog() == 0 {
             return Needs::NONE;
         }
         let holding = self.holding.load(Relaxed);

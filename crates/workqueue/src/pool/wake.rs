@@ -159,7 +159,12 @@ impl Pool {
             }
             return;
         }
-        let needs = match lookouts.has_watcher() {
+        // Whoever attends to the watched needs also lowers them. If others did, a worker that keeps
+        // one job after another would raise them, and wake somebody, again and again.
+        let is_left_to_monitor = |watched: Needs| {
+            watched.any() && self.alarm.is_set() && self.remedy(watched) == Remedy::Monitor
+        };
+        let needs = match lookouts.has_watcher() || is_left_to_monitor(needs & Needs::WATCHED) {
             true => needs - Needs::WATCHED,
             false => needs,
         };
@@ -173,6 +178,9 @@ impl Pool {
         } else {
             self.confirm(needs)
         };
+        if !needs.any() {
+            return;
+        }
         match missing(needs) {
             Remedy::Nobody => {}
             Remedy::Monitor => self.ring_monitor(),
@@ -186,11 +194,15 @@ impl Pool {
 
     /// Finds a thread for the searcher that has just been counted.
     ///
-    /// The poller is the last resort, and is called out only `for_jobs`: it would need a successor.
+    /// The only poller is the last resort, and is called out only `for_jobs`: it would need a successor.
     pub(crate) fn supply_searcher(&'static self, tier: Tier, for_jobs: bool) {
         let idle = self.idle(tier);
-        let may_summon = for_jobs && tier == Tier::Normal;
-        while !(idle.unpark_one() || self.start_worker(tier) || may_summon && self.poller.summon())
+        let is_normal = tier == Tier::Normal;
+        let may_summon = for_jobs && is_normal;
+        while !(idle.unpark_one()
+            || is_normal && self.poller.summon_one_of(2)
+            || self.start_worker(tier)
+            || may_summon && self.poller.summon_one_of(1))
         {
             idle.stop_searching();
             // A worker that went idle just now has relied on the searcher that never came.

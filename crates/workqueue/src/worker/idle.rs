@@ -172,7 +172,8 @@ impl Worker {
     /// Waits in the event source until that has made jobs or the worker is summoned, and then searches.
     ///
     /// Somebody else has to wait for events while this worker runs their handlers. If events are
-    /// frequent and handlers quick, it expects to be back sooner than that thread could wake, and reserves the source.
+    /// frequent and handlers quick, it expects to be back sooner than that thread could wake, and
+    /// reserves the source. If not, it asks for a standby, so that next time nobody has to be woken.
     fn poll(&self, source: &dyn EventSource) {
         let pool = self.pool;
         pool.change(self.remote, Transition::Poll);
@@ -192,18 +193,16 @@ impl Worker {
             self.turn.forget();
         }
         let expects_to_be_back = self.turn.is_brisk() && !cfg!(loom);
-        if !pool
-            .poller
-            .leave(expects_to_be_back.then_some(now + TURN + jobs * QUICK_HANDLER))
-        {
+        let back_by = expects_to_be_back.then_some(now + TURN + jobs * QUICK_HANDLER);
+        pool.poller.want_standby(jobs > 0 && !expects_to_be_back);
+        let departure = pool.poller.leave(back_by);
+        if !departure.was_summoned {
             pool.idle(self.tier).start_searching();
         }
-        if expects_to_be_back {
+        if departure.need == Needs::POLLER_SOON {
             self.remote.note_keep();
-            pool.raise(Needs::POLLER_SOON);
-        } else {
-            pool.raise(Needs::POLLER);
         }
+        pool.raise(departure.need);
         pool.change(self.remote, Transition::Search);
     }
 }
