@@ -51,6 +51,7 @@ static void widths_and_targets_are_where_the_offsets_say(void) {
 }
 
 static void the_main_queue_has_them_too(void) {
+    if (sizeof(void *) < 8) skip_case("the sanitizer, which reads these, needs 64 bits");
 #ifdef __PIE__
     dispatch_queue_t main_queue = dispatch_get_main_queue();
 #else

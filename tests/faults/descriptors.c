@@ -41,7 +41,7 @@ static void start_every_kind_of_source(void) {
 
 static void sources_start_once_there_are_descriptors(void) {
     needs_system_call(SYS_pidfd_open);
-    CHECK_WARNS(start_every_kind_of_source, "trainshed: cannot watch", "Too many open files");
+    CHECK_WARNS(start_every_kind_of_source, "trainshed: cannot watch", strerror(EMFILE));
     for (spare = 1; spare < 12; spare++) {
         struct outcome outcome = outcome_of(start_every_kind_of_source);
         if (outcome.status != 0 || outcome.lines > 1) FAIL("with %d: %s", spare, outcome.errors);
