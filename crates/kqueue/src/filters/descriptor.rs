@@ -7,8 +7,8 @@
 //!
 //! A watch for level-triggered knotes works in one of two ways:
 //! - A *lazy* watch is level-triggered in the kernel too. Delivering, disabling and enabling make
-//!   no system call. The entry is disarmed only if it is reported while its knotes are all
-//!   disabled.
+//!   no system call. The entry is disarmed only if it keeps being reported while its knotes are
+//!   all disabled.
 //! - An *exact* watch is edge-triggered in the kernel, and is modified after each delivery. That
 //!   makes epoll report it again if it is still ready, and fails if the descriptor has been closed.
 //!   An exposed queue has only these, since its epoll must not be readable without an event.
@@ -34,6 +34,10 @@ pub(super) const ID: FilterId = FilterId(1);
 
 /// Epoll reports these whether they are asked for or not.
 const TROUBLE: Flags = Flags::EPOLLHUP.union(Flags::EPOLLERR);
+
+/// A knote is usually disabled only until its handler has run. Disarming and rearming its entry
+/// takes two system calls, which cost more than this many reports.
+const MOST_UNWANTED_REPORTS: u8 = 3;
 
 /// The kind in a lazy watch's tag. An exact or edge watch has its lane there instead.
 const LAZY: u8 = u8::MAX;
@@ -105,6 +109,8 @@ struct Watch {
     armed: Flags,
     slots: SmallVec<[u32; 4]>,
     reported_in: Tick,
+    /// How often in a row it has been reported for something that no enabled knote wants.
+    unwanted: u8,
 }
 
 impl Watch {
@@ -215,6 +221,7 @@ impl Descriptors {
             armed,
             slots: smallvec![slot],
             reported_in: Tick::default(),
+            unwanted: 0,
         };
         self.watches.try_reserve(1).map_err(|_| Errno::ENOMEM)?;
         let (epoll, flags) = (self.epoll(table, lane), watch.epoll_flags());
@@ -258,7 +265,10 @@ impl Descriptors {
             }
         }
         // Readiness that no knote wants would otherwise end every wait at once.
-        if watch.is_level_triggered() && !wanted.contains(readiness) {
+        let is_unwanted = watch.is_level_triggered() && !wanted.contains(readiness);
+        watch.unwanted = if is_unwanted { watch.unwanted + 1 } else { 0 };
+        if watch.unwanted > MOST_UNWANTED_REPORTS {
+            watch.unwanted = 0;
             let _closed = self.rearm(table, place);
         }
     }

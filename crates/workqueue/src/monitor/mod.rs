@@ -166,8 +166,9 @@ impl Monitor {
         }
         let is_forsaken =
             poller.needs().has(Needs::POLLER) && !pool.idle(Tier::Normal).lookouts().has_searcher();
-        if is_forsaken {
-            pool.announce(poller.stand_in());
+        if is_forsaken && let Some(source) = poller.try_peek() {
+            source.poll(false);
+            pool.announce(poller.leave(None).need);
         }
     }
 

@@ -22,8 +22,8 @@ pub trait EventSource: Sync {
 
 // The state is zero until there is an event source.
 const VACANT: u64 = 1;
-/// The monitor takes one look, because no worker can be had.
-const MONITOR: u64 = 2;
+/// A thread that has other things to do takes one look, and does not wait.
+const PEEKING: u64 = 2;
 const WORKER: u64 = 4;
 const PAIR: u64 = 6;
 /// A flag for those two: a worker has been told to come out, and is already counted as searching.
@@ -134,14 +134,8 @@ impl Poller {
         source.inspect(|source| source.interrupt()).is_some()
     }
 
-    /// Has the monitor poll once, and returns the need that the caller has to announce.
-    #[must_use]
-    pub(crate) fn stand_in(&self) -> Needs {
-        let is_free = |state: u64| state == VACANT || state >= RESERVED;
-        let Some(source) = self.try_change(|state| is_free(state).then_some(MONITOR)) else {
-            return Needs::NONE;
-        };
-        source.poll(false);
-        self.leave(None).need
+    /// Lets the caller poll once without waiting, if nobody else polls. It must then [`leave`](Self::leave).
+    pub(crate) fn try_peek(&self) -> Option<&'static dyn EventSource> {
+        self.try_change(|state| (state == VACANT || state >= RESERVED).then_some(PEEKING))
     }
 }

@@ -9,14 +9,13 @@ use trainshed_linux::clock::Clock;
 use trainshed_linux::spin;
 
 use super::Worker;
-use super::submit::Route;
 use crate::admission::{Census, Verdict};
 use crate::chores;
 use crate::job::Job;
 use crate::needs::{Kind, Lane, Needs};
-use crate::pool::{EventSource, Remedy, Transition};
+use crate::pool::{Remedy, Transition};
 use crate::priority::Tier;
-use crate::tuning::{IDLE_LIFETIME, KEEP_GRACE, QUICK_HANDLER, QUICK_POLL, TURN, WATCH_PERIOD};
+use crate::tuning::{IDLE_LIFETIME, KEEP_GRACE, WATCH_PERIOD};
 
 impl Worker {
     /// Waits for a job and its permit. `None` means that the thread is to end.
@@ -160,49 +159,12 @@ impl Worker {
     }
 
     /// Stops searching without having found a job.
-    fn stop_searching(&self) {
+    pub(super) fn stop_searching(&self) {
         let pool = self.pool;
         pool.idle(self.tier).stop_searching();
         pool.pass_on();
         if chores::are_requested() || pool.is_recount_due() || !pool.threads.has_monitor() {
             pool.ring_monitor();
         }
-    }
-
-    /// Waits in the event source until that has made jobs or the worker is summoned, and then searches.
-    ///
-    /// Somebody else has to wait for events while this worker runs their handlers. If events are
-    /// frequent and handlers quick, it expects to be back sooner than that thread could wake, and
-    /// reserves the source. If not, it asks for a standby, so that next time nobody has to be woken.
-    fn poll(&self, source: &dyn EventSource) {
-        let pool = self.pool;
-        pool.change(self.remote, Transition::Poll);
-        self.stop_searching();
-        let began = Clock::Monotonic.now();
-        let idle = Route::Injector { jobs: 0 };
-        self.route.set(idle);
-        while self.route.get() == idle && !pool.poller.is_summoned() {
-            source.poll(true);
-        }
-        let jobs = match self.route.replace(Route::Deque) {
-            Route::Injector { jobs } => u64::from(jobs),
-            _ => 0,
-        };
-        let now = Clock::Monotonic.now();
-        if now - began >= QUICK_POLL {
-            self.turn.forget();
-        }
-        let expects_to_be_back = self.turn.is_brisk() && !cfg!(loom);
-        let back_by = expects_to_be_back.then_some(now + TURN + jobs * QUICK_HANDLER);
-        pool.poller.want_standby(jobs > 0 && !expects_to_be_back);
-        let departure = pool.poller.leave(back_by);
-        if !departure.was_summoned {
-            pool.idle(self.tier).start_searching();
-        }
-        if departure.need == Needs::POLLER_SOON {
-            self.remote.note_keep();
-        }
-        pool.raise(departure.need);
-        pool.change(self.remote, Transition::Search);
     }
 }

@@ -3,6 +3,7 @@
 mod dive;
 mod idle;
 mod pick;
+mod poll;
 mod steal;
 mod submit;
 mod turn;

@@ -68,7 +68,8 @@ impl Worker {
     #[inline(never)]
     fn next_turn(&self) -> Option<Job> {
         match self.yielding.take().unwrap_or_else(|| self.end_turn()) {
-            Outlook::Serve | Outlook::Nap => self.take_oldest(),
+            Outlook::Serve => self.take_oldest().inspect(|_| self.peek_if_reserved()),
+            Outlook::Nap => self.take_oldest(),
             Outlook::FinishStint => self.pop_own().or_else(|| self.take_from(self.lane.get())),
             Outlook::FinishOwn => self.pop_own(),
             Outlook::StepBack => None,
