@@ -53,6 +53,20 @@ WORKLOAD(sync_heavy, "ns/call") {
     return time_threads(call_sync_slowly, calls);
 }
 
+static void call_sync_between_work(void) {
+    for (long i = 0; i < calls; i++) {
+        compute(1000);
+        dispatch_sync_f(queue, NULL, count_guarded);
+    }
+}
+
+/* A thread that backs off from the queue could have been computing. */
+WORKLOAD(sync_between_work, "ns/call") {
+    queue = serial_queue();
+    calls = scaled(50000);
+    return time_threads(call_sync_between_work, calls);
+}
+
 static void read_and_write(void) {
     for (long i = 1; i <= calls; i++) {
         if (i % CALLS_PER_WRITE == 0)

@@ -68,6 +68,14 @@ static void timers_fire_while_the_last_handler_blocks(void) {
     WAIT_FOR(ran, 1);
 }
 
+/* The quick timers leave two workers waiting for events, and the slow ones take both away. */
+static void timers_fire_while_several_handlers_block(void) {
+    for (int i = 1; i <= 5; i++) dispatch_after_f(in_ms(2 * i), global(), &ran, count);
+    for (int i = 1; i <= 4; i++) dispatch_after_f(in_ms(10 + 2 * i), global(), &gate, sleep_at_gate);
+    WAIT_FOR(ran, 5);
+    WAIT_FOR(gate.arrived, 4);
+}
+
 static void a_process_that_waits_for_a_timer_never_wakes(void) {
     dispatch_after_f(in_ms(3600000), global(), NULL, never);
     submit(serial("warm-up"), 100, count, &ran);
@@ -97,5 +105,6 @@ TEST_MAIN(
     CASE(an_endless_queue_starves_nothing),
     CASE(timers_fire_while_every_worker_computes),
     CASE(timers_fire_while_the_last_handler_blocks),
+    CASE(timers_fire_while_several_handlers_block),
     CASE(a_process_that_waits_for_a_timer_never_wakes),
     CASE(a_forked_child_and_its_parent_both_carry_on))

@@ -159,6 +159,26 @@ static void timers_cost_no_descriptor_each(void) {
     CHECK_SYS(setrlimit(RLIMIT_NOFILE, &original));
 }
 
+static atomic_int turn;
+
+static void take_turn(void *expected) { CHECK_EQ(turn++, expected); }
+
+/* Between the bursts two workers come to wait for events, and they share each burst. */
+static void timers_on_one_serial_queue_fire_in_the_order_of_their_deadlines(void) {
+    enum { BURSTS = 40, EACH = 8, GAP_NS = 15000 };
+    dispatch_queue_t queue = serial("timers");
+    struct deadline first = deadline_in_ms(clocks[0], 50 * PATIENCE);
+    for (intptr_t i = 0; i < BURSTS * EACH; i++) {
+        dispatch_source_t timer = dispatch_source_create(DISPATCH_SOURCE_TYPE_TIMER, 0, 0, queue);
+        int64_t delay = (i / EACH * (int64_t)NSEC_PER_MSEC + i % EACH * GAP_NS) * PATIENCE;
+        dispatch_set_context(timer, (void *)i);
+        dispatch_source_set_event_handler_f(timer, take_turn);
+        dispatch_source_set_timer(timer, dispatch_time(first.when, delay), DISPATCH_TIME_FOREVER, 0);
+        dispatch_activate(timer);
+    }
+    WAIT_FOR(turn, BURSTS * EACH);
+}
+
 TEST_MAIN(
     CASE(repeats_without_drift_on_every_clock),
     CASE(a_slow_handler_is_told_what_it_missed),
@@ -173,4 +193,5 @@ TEST_MAIN(
     CASE(the_leeway_of_a_repeating_timer_is_bounded_by_its_interval),
     CASE(huge_intervals_do_not_wrap),
     CASE(an_interval_of_zero_repeats),
-    CASE(timers_cost_no_descriptor_each))
+    CASE(timers_cost_no_descriptor_each),
+    CASE(timers_on_one_serial_queue_fire_in_the_order_of_their_deadlines))

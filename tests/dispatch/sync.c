@@ -118,6 +118,34 @@ static void async_and_wait_takes_its_turn_and_waits(void) {
     dispatch_async_and_wait_f(queue, queue, assert_on);
 }
 
+enum { HAMMERS = 4, BLOWS = 20000 };
+static long blows;
+
+static void strike(void *own) { blows++, ++*(int *)own; }
+
+/* Every so often an asynchronous item of its own has to run before the thread's next call. */
+static void hammer(UNUSED void *context) {
+    for (int own = 0, sent = 1; sent <= BLOWS; sent++) {
+        if (sent % 1000 == 1) {
+            dispatch_async_f(queue, &own, strike);
+        } else {
+            dispatch_sync_f(queue, &own, strike);
+            CHECK_EQ(own, sent);
+        }
+    }
+}
+
+/* The threads begin in line, so they form a convoy and then back off. */
+static void threads_in_a_convoy_exclude_each_other_and_keep_their_own_order(void) {
+    static struct thread threads[HAMMERS];
+    queue = serial("lock");
+    dispatch_suspend(queue);
+    for (int i = 0; i < HAMMERS; i++) start_blocked_thread(&threads[i], hammer, NULL);
+    dispatch_resume(queue);
+    for (int i = 0; i < HAMMERS; i++) join_thread(&threads[i]);
+    CHECK_EQ(blows, HAMMERS * BLOWS);
+}
+
 TEST_MAIN(
     CASE(runs_on_the_caller_on_every_kind_of_queue),
     CASE(waiters_keep_their_place_and_their_thread),
@@ -126,4 +154,5 @@ TEST_MAIN(
     CASE(nests_across_queues),
     CASE(a_concurrent_queue_can_be_entered_again),
     CASE(more_waiting_workers_than_cpus_do_not_stall_the_queue),
-    CASE(async_and_wait_takes_its_turn_and_waits))
+    CASE(async_and_wait_takes_its_turn_and_waits),
+    CASE(threads_in_a_convoy_exclude_each_other_and_keep_their_own_order))

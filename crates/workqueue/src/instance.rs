@@ -96,8 +96,8 @@ pub fn checkpoint() -> bool {
 
 /// Whether this thread is a worker whose recent jobs took only microseconds.
 #[inline]
-pub fn is_brisk() -> bool {
-    Worker::with_current(|worker| worker.is_some_and(Worker::is_brisk))
+pub fn has_short_jobs() -> bool {
+    Worker::with_current(|worker| worker.is_some_and(Worker::has_short_jobs))
 }
 
 /// Lets a job that is about to end leave something with its thread for the next job, in case that

@@ -13,7 +13,7 @@
 
 // The modules are in layers, lowest first. None imports one from a later group.
 
-mod chores;
+mod housekeeping;
 mod priority;
 mod tuning;
 
@@ -56,7 +56,7 @@ pub mod runtime {
     pub use crate::diagnostics::status::{idle_threads, status, threads};
     pub use crate::diagnostics::trace::{Span, is_known_unobserved, is_observed, observed};
     pub use crate::instance::{
-        announce_held, checkpoint, current_priority, has_waiting_jobs, is_brisk, lease,
+        announce_held, checkpoint, current_priority, has_short_jobs, has_waiting_jobs, lease,
         pause_sizing, renew_if_lowered, resubmit, set_activity, set_event_source, submit,
     };
     #[cfg(loom)]

@@ -23,7 +23,7 @@ pub(crate) const FEW_CHILDREN: usize = 16;
 /// the most threads that each priority has in reserve beyond the thread cap.
 pub(crate) const SPARE_WORKERS: usize = 16;
 /// How long a worker that was admitted beyond the CPUs may go on before it has to step back.
-pub(crate) const STINT: u64 = 5 * MILLISECOND;
+pub(crate) const QUANTUM: u64 = 5 * MILLISECOND;
 /// Once this many items are blocked, work that they may be waiting for goes ahead of new items.
 /// Half as many workers that wait in `sync` are replaced without delay.
 pub(crate) const CROWD: usize = 16;
@@ -43,14 +43,15 @@ pub(crate) const QUICK_HANDLER: u64 = 5 * MICROSECOND;
 pub(crate) const SHORTEST_TICK: u64 = 100 * MICROSECOND;
 /// The monitor's longest interval while any worker runs.
 pub(crate) const LONGEST_TICK: u64 = MILLISECOND;
-/// The monitor's interval when every worker is blocked and no thread can be had. Sleeps that are
-/// shorter than this count as naps, and a line in `sync` that stands still gets one thread this often.
+/// The monitor's interval when every worker is blocked and no thread can be had. A worker that
+/// sleeps in two jobs within this time is I/O-bound, and a line in `sync` that stands still gets one
+/// thread this often.
 pub(crate) const STUCK_TICK: u64 = 16 * MILLISECOND;
 /// How many blocked workers the monitor checks on in each [`LONGEST_TICK`].
 pub(crate) const CHECKS_PER_TICK: usize = 4;
 /// How many workers of one priority may go on without a permit because their jobs keep sleeping:
 /// first without overcommit, then with it.
-pub(crate) const NAPPERS_PER_CPU: [usize; 2] = [16, 64];
+pub(crate) const IO_BOUND_PER_CPU: [usize; 2] = [16, 64];
 /// The monitor spends at most one part in this many searching in vain for awaited jobs.
 pub(crate) const SEARCH_RATIO: u64 = 64;
 /// How long work stands still before it gets one more thread, for each extra one that it has.

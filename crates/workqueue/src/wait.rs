@@ -8,7 +8,7 @@ use trainshed_linux::spin::Spinner;
 use trainshed_linux::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::worker::Worker;
-use crate::{chores, instance};
+use crate::{housekeeping, instance};
 
 /// How often a waiting thread tries again to start the pool's first worker, or its monitor.
 const STRANDED_RETRY: Duration = Duration::from_millis(10);
@@ -59,7 +59,7 @@ pub fn spin(mut ready: impl FnMut() -> bool) -> bool {
 
 /// Sleeps while `futex` holds `expected`. It may return early, so callers check again.
 pub fn sleep(futex: &Futex, expected: u32, deadline: Option<Deadline>) -> Result<(), TimedOut> {
-    if chores::are_requested() {
+    if housekeeping::is_requested() {
         instance::pool().ring_monitor();
     }
     if let Some(pool) = instance::existing().filter(|pool| pool.threads.lacks_monitor()) {

@@ -70,7 +70,7 @@ fn explain_size(out: &mut dyn fmt::Write, pool: &Pool) -> fmt::Result {
     let overcommit = Priority::all().filter(|priority| priority.overcommits());
     let reasons = [
         (
-            count(pool, &[Phase::Waiting, Phase::Blocked, Phase::Napping]),
+            count(pool, &[Phase::Waiting, Phase::Blocked, Phase::IoBound]),
             "blocked, and not counted against the target",
         ),
         (
@@ -114,7 +114,7 @@ fn describe_worker(
         Phase::InLine | Phase::Waiting => "blocked in a library wait",
         // The monitor looks only while work waits, so ask the kernel now.
         _ if procfs::thread_sleeps(thread.id).unwrap_or(phase != Phase::Running) => "blocked",
-        Phase::Running | Phase::Blocked | Phase::Napping => "running",
+        Phase::Running | Phase::Blocked | Phase::IoBound => "running",
     };
     write!(out, "  worker {}: {state}", thread.id)?;
     let activity = worker.activity.load(Relaxed);

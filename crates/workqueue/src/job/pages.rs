@@ -14,7 +14,7 @@ use std::sync::atomic::Ordering::AcqRel;
 use trainshed_linux::fork::PerProcess;
 use trainshed_linux::thread::AtExit;
 
-use crate::chores;
+use crate::housekeeping;
 
 pub(super) const ALIGN: usize = 8;
 const PAGE: usize = 4096;
@@ -213,7 +213,7 @@ impl Depot {
         let has_just_overflowed = depot.resident.len() == KEPT_PAGES + 1;
         drop(depot);
         if has_just_overflowed {
-            chores::request();
+            housekeeping::request();
         }
     }
 

@@ -15,7 +15,7 @@ use crate::wait::{Latch, in_line};
 fn let_the_watcher_look(pool: &'static Pool) {
     settle_and_see();
     let idle = pool.idle(Tier::Normal);
-    if idle.lookouts().has_watcher() {
+    if idle.awake().has_watcher() {
         idle.start_searching();
         pool.supply_searcher(Tier::Normal, false);
         model::settle();

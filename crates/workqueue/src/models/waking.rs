@@ -83,7 +83,7 @@ fn a_worker_that_times_out_takes_no_wake_up_with_it() {
         model::spawn(move || pool.announce(Needs::POLLER));
         let was_woken = idle.sleep(worker, IMPATIENT);
         model::settle();
-        assert_eq!(was_woken, idle.lookouts().has_searcher());
+        assert_eq!(was_woken, idle.awake().has_searcher());
     });
 }
 
@@ -121,9 +121,33 @@ fn the_poller_is_called_out_for_a_job() {
         settle_and_see();
         assert_eq!(log.peek(), "a");
         assert!(pool.poller.has_worker());
-        source.0.swap(Interrupts::CLOSED, Relaxed);
-        source.0.wake_one();
+        source.close();
+    });
+}
+
+#[test]
+fn one_of_two_pollers_is_called_out_and_the_other_stays() {
+    check_pool(1, (2, 2), |pool| {
+        let source = Arc::new(Interrupts::default());
+        // SAFETY: the source outlives its pollers, which the end of this closure ends.
+        assert!(pool.poller.install(unsafe { &*Arc::as_ptr(&source) }));
+        pool.announce(Needs::POLLER);
         model::settle();
+        pool.poller.want_standby(true);
+        inject(pool, || ());
+        settle_and_see();
+        assert_eq!(pool.idle(Tier::Normal).parked(), 0);
+
+        let log = Plain::default();
+        let write = log.writer('a');
+        inject(pool, move || {
+            write();
+            stay_busy();
+        });
+        settle_and_see();
+        assert_eq!(log.peek(), "a");
+        assert!(pool.poller.has_worker());
+        source.close();
     });
 }
 
@@ -153,6 +177,13 @@ struct Interrupts(Futex);
 
 impl Interrupts {
     const CLOSED: u32 = 2;
+
+    /// Ends the one poller.
+    fn close(&self) {
+        self.0.swap(Self::CLOSED, Relaxed);
+        self.0.wake_one();
+        model::settle();
+    }
 }
 
 impl EventSource for Interrupts {

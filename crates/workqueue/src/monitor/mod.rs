@@ -19,7 +19,7 @@ use crate::needs::Needs;
 use crate::pool::Pool;
 use crate::priority::Tier;
 use crate::tuning::{CAP_GRACE, HOUSEKEEPING, LONGEST_TICK, SHORTEST_TICK, STUCK_TICK};
-use crate::{chores, job};
+use crate::{housekeeping, job};
 use lines::Lines;
 use rescue::Rescue;
 use standstill::Standstills;
@@ -88,7 +88,7 @@ impl Monitor {
     /// Says whether work is waiting for the monitor. If not, it first sleeps until it is rung.
     pub(crate) fn await_work(&mut self) -> bool {
         let pool = self.pool;
-        let watched = || match pool.idle(Tier::Normal).lookouts().has_watcher() {
+        let watched = || match pool.idle(Tier::Normal).awake().has_watcher() {
             true => Needs::WATCHED,
             false => Needs::NONE,
         };
@@ -122,11 +122,11 @@ impl Monitor {
             self.pool.recount_cpus();
         }
         let now = Clock::Monotonic.now();
-        if chores::take_request() {
+        if housekeeping::take_request() {
             self.housekeeping_at.get_or_insert(now + HOUSEKEEPING);
         }
         if self.housekeeping_at.is_some_and(|due| now >= due) {
-            chores::run_extra();
+            housekeeping::run_extra();
             job::return_surplus();
             self.housekeeping_at = job::has_surplus().then_some(now + HOUSEKEEPING);
         }
@@ -165,7 +165,7 @@ impl Monitor {
             pool.announce(Needs::POLLER);
         }
         let is_forsaken =
-            poller.needs().has(Needs::POLLER) && !pool.idle(Tier::Normal).lookouts().has_searcher();
+            poller.needs().has(Needs::POLLER) && !pool.idle(Tier::Normal).awake().has_searcher();
         if is_forsaken && let Some(source) = poller.try_peek() {
             source.poll(false);
             pool.announce(poller.leave(None).need);

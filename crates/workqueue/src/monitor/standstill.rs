@@ -1,4 +1,4 @@
-//! Lanes that nobody has served for too long get a grant, which admits one more worker for a stint.
+//! Lanes that nobody has served for too long get a grant, which admits one more worker for a quantum.
 //!
 //! This is how a low class gets a turn beside higher ones, and how an overcommit job starts when
 //! the jobs ahead of it never end.

@@ -12,7 +12,7 @@ use super::Tick;
 use crate::admission::Census;
 use crate::pool::{Phase, Pool, Remote, Snapshot, Transition};
 use crate::priority::Priority;
-use crate::tuning::{CHECKS_PER_TICK, LONGEST_TICK, NAPPERS_PER_CPU, STUCK_TICK, TURN};
+use crate::tuning::{CHECKS_PER_TICK, IO_BOUND_PER_CPU, LONGEST_TICK, STUCK_TICK, TURN};
 
 /// What the monitor remembers of one worker.
 #[derive(Clone, Copy, Default)]
@@ -85,17 +85,17 @@ impl Survey {
                     let (used, is_asleep) = record.examine(worker, jobs, tick);
                     findings.cpu_time[state.priority().index()] += used;
                     if is_asleep && !pool.is_paused.load(Relaxed) {
-                        let naps = record.will_nap(state.priority(), jobs, tick)
-                            && has_room_for_napper(pool, state.priority());
-                        let verdict = match naps {
-                            true => Transition::FoundNapping,
+                        let is_io_bound = record.will_sleep_again(state.priority(), jobs, tick)
+                            && has_room_for_io_bound(pool, state.priority());
+                        let verdict = match is_io_bound {
+                            true => Transition::FoundIoBound,
                             false => Transition::FoundAsleep,
                         };
                         pool.return_batch(worker);
                         findings.has_freed_permits |= pool.change(worker, verdict);
                     }
                 }
-                Phase::Blocked | Phase::Napping if checks > 0 => {
+                Phase::Blocked | Phase::IoBound if checks > 0 => {
                     checks -= 1;
                     self.next_check = worker.index + 1;
                     if record.has_woken(worker, tick) {
@@ -109,15 +109,15 @@ impl Survey {
     }
 }
 
-/// Nappers start job after job without a permit, so their number has a bound, and none is made
+/// I/O-bound workers start job after job without a permit, so their number has a bound, and none is made
 /// while the reserve is in use.
-fn has_room_for_napper(pool: &Pool, priority: Priority) -> bool {
-    let is_napper =
-        |state: &Snapshot| state.phase() == Phase::Napping && state.priority() == priority;
+fn has_room_for_io_bound(pool: &Pool, priority: Priority) -> bool {
+    let is_io_bound =
+        |state: &Snapshot| state.phase() == Phase::IoBound && state.priority() == priority;
     let states = pool.remotes.iter().map(|worker| worker.state.load());
-    let most = NAPPERS_PER_CPU[usize::from(priority.overcommits())] * pool.limits().cpus;
+    let most = IO_BOUND_PER_CPU[usize::from(priority.overcommits())] * pool.limits().cpus;
     let is_within_cap = pool.permits.total(priority.tier()).threads() <= pool.limits().cap;
-    is_within_cap && states.filter(is_napper).count() < most
+    is_within_cap && states.filter(is_io_bound).count() < most
 }
 
 impl Record {
@@ -137,7 +137,7 @@ impl Record {
 
     /// Whether a worker that has been found asleep will probably sleep in its next job too. An
     /// overcommit one is likely to go on with the same serial queue.
-    fn will_nap(&mut self, priority: Priority, jobs: u64, tick: Tick) -> bool {
+    fn will_sleep_again(&mut self, priority: Priority, jobs: u64, tick: Tick) -> bool {
         let progress = self.progress.unwrap_or(0);
         let is_recent = |(then, at): (u64, u64)| then + 1 == progress && tick.now - at < STUCK_TICK;
         let has_just_slept = self

@@ -25,9 +25,9 @@ pub(crate) struct Idle {
 
 /// Who is looking for work at one moment.
 #[derive(Clone, Copy)]
-pub(crate) struct Lookouts(u32);
+pub(crate) struct Awake(u32);
 
-impl Lookouts {
+impl Awake {
     #[inline]
     pub(crate) fn has_searcher(self) -> bool {
         self.0 & !WATCHING != 0
@@ -41,13 +41,13 @@ impl Lookouts {
 
 impl Idle {
     #[inline]
-    pub(crate) fn lookouts(&self) -> Lookouts {
-        Lookouts(self.awake.load(Relaxed))
+    pub(crate) fn awake(&self) -> Awake {
+        Awake(self.awake.load(Relaxed))
     }
 
     /// Counts a searcher if there is none. The caller must find a thread to be it.
     pub(super) fn try_count_first_searcher(&self) -> bool {
-        let add = |awake: u32| (!Lookouts(awake).has_searcher()).then_some(awake + 1);
+        let add = |awake: u32| (!Awake(awake).has_searcher()).then_some(awake + 1);
         self.searched_at.store(Clock::Monotonic.now(), Relaxed);
         self.awake.fetch_update(Relaxed, Relaxed, add).is_ok()
     }
@@ -83,7 +83,7 @@ impl Idle {
 
     /// Makes a searcher that is about to park the watcher, if there is none.
     pub(crate) fn try_start_watching(&self) -> bool {
-        !Lookouts(self.awake.fetch_or(WATCHING, Relaxed)).has_watcher()
+        !Awake(self.awake.fetch_or(WATCHING, Relaxed)).has_watcher()
     }
 
     /// The watcher calls this once it is counted as searching again.

@@ -29,7 +29,7 @@ pub(crate) struct Permits {
     /// The lanes that have a grant.
     grants: std::sync::atomic::AtomicU64,
     /// For each class: until when its overcommit workers are taken to be getting through jobs.
-    brisk_until: CachePadded<[std::sync::atomic::AtomicU64; Priority::COUNT / 2]>,
+    short_jobs_until: CachePadded<[std::sync::atomic::AtomicU64; Priority::COUNT / 2]>,
 }
 
 impl Permits {
@@ -38,7 +38,7 @@ impl Permits {
         Self {
             counts: CachePadded::new(std::array::from_fn(empty)),
             grants: 0.into(),
-            brisk_until: Default::default(),
+            short_jobs_until: Default::default(),
         }
     }
 
@@ -62,8 +62,8 @@ impl Permits {
 
     /// Notes that an overcommit worker has just finished a turn of quick jobs.
     #[inline]
-    pub(crate) fn note_brisk(&self, priority: Priority, now: u64) {
-        let until = &self.brisk_until[priority.qos() as usize];
+    pub(crate) fn note_short_jobs(&self, priority: Priority, now: u64) {
+        let until = &self.short_jobs_until[priority.qos() as usize];
         // Writing only once in a while keeps the cache line shared.
         if until.load(Relaxed) < now + 3 * TURN / 2 {
             until.store(now + 2 * TURN, Relaxed);
@@ -71,8 +71,8 @@ impl Permits {
     }
 
     /// Whether a worker will come for a new job of `priority` about as soon as a spare one could.
-    pub(crate) fn has_brisk_worker(&self, priority: Priority) -> bool {
-        Clock::Monotonic.now() < self.brisk_until[priority.qos() as usize].load(Relaxed)
+    pub(crate) fn has_worker_with_short_jobs(&self, priority: Priority) -> bool {
+        Clock::Monotonic.now() < self.short_jobs_until[priority.qos() as usize].load(Relaxed)
     }
 
     #[inline]
@@ -90,7 +90,7 @@ impl Permits {
         let field = match state.phase() {
             Phase::Running => RUNNING,
             Phase::InLine => IN_LINE,
-            Phase::Waiting | Phase::Blocked | Phase::Napping => BLOCKED,
+            Phase::Waiting | Phase::Blocked | Phase::IoBound => BLOCKED,
             Phase::Absent | Phase::Searching | Phase::Parked | Phase::Polling => return,
         };
         let delta = field.wrapping_mul(delta.cast_unsigned());

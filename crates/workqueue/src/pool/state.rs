@@ -7,7 +7,7 @@
 //!              Running ◀─▶ InLine                       a job and a permit
 //!  ─ ─ ─ ─ ─ ─ ─▲─ ─ ─ ─ ─ ─ ─│─ ─ ─ ─ ─ ─ ─ ─ ─ ─ ─
 //!               ▼             ▼ Excuse
-//!  Blocked, Napping,       Waiting                      a job and no permit
+//!  Blocked, IoBound,       Waiting                      a job and no permit
 //! ```
 //!
 //! Three invariants hold:
@@ -44,7 +44,7 @@ pub(crate) enum Phase {
     Blocked,
     /// The monitor found it asleep in one job after another. It goes on without a permit until it
     /// gets through a turn without sleeping, or the monitor finds it computing.
-    Napping,
+    IoBound,
 }
 
 impl Phase {
@@ -57,7 +57,7 @@ impl Phase {
         Self::InLine,
         Self::Waiting,
         Self::Blocked,
-        Self::Napping,
+        Self::IoBound,
     ];
 
     pub(crate) fn has_job(self) -> bool {
@@ -80,7 +80,7 @@ pub(crate) enum Transition {
     /// A wait, or a wait in line, is over.
     Resume,
     FoundAsleep,
-    FoundNapping,
+    FoundIoBound,
     FoundRunning,
     /// The monitor frees the permit of a worker whose line does not move.
     Excuse,
@@ -119,20 +119,20 @@ impl Snapshot {
     fn after(self, transition: Transition) -> Option<Self> {
         use {Phase::*, Transition::*};
         let phase = match (self.phase(), transition) {
-            (Absent | Parked | Polling | Running | Blocked | Napping, Search) => Searching,
+            (Absent | Parked | Polling | Running | Blocked | IoBound, Search) => Searching,
             (Searching, Park) => Parked,
             (Searching, Poll) => Polling,
             (Parked, Leave) => Absent,
-            (Searching | Running | Blocked | Napping, Admit(priority)) => {
+            (Searching | Running | Blocked | IoBound, Admit(priority)) => {
                 return Some(Self::new(Running, priority));
             }
             (Blocked, EndJob) => Running,
-            (Running | Blocked | Napping, JoinLine) => InLine,
-            (Running | Blocked | Napping, Wait) => Waiting,
+            (Running | Blocked | IoBound, JoinLine) => InLine,
+            (Running | Blocked | IoBound, Wait) => Waiting,
             (InLine | Waiting, Resume) => Running,
             (Running, FoundAsleep) => Blocked,
-            (Running, FoundNapping) => Napping,
-            (Blocked | Napping, FoundRunning) => Running,
+            (Running, FoundIoBound) => IoBound,
+            (Blocked | IoBound, FoundRunning) => Running,
             (InLine, Excuse) => Waiting,
             _ => return None,
         };
@@ -181,7 +181,7 @@ mod tests {
     fn the_monitor_cannot_spoil_the_workers_next_transition() {
         let priority = Priority::from_index(4);
         let pairs = Phase::ALL.into_iter().flat_map(|phase| {
-            [FoundAsleep, FoundNapping, FoundRunning, Excuse].map(|verdict| (phase, verdict))
+            [FoundAsleep, FoundIoBound, FoundRunning, Excuse].map(|verdict| (phase, verdict))
         });
         for (phase, verdict) in pairs {
             let before = Snapshot::new(phase, priority);

@@ -125,7 +125,9 @@ impl Pool {
     pub(crate) fn remedy(&self, needs: Needs) -> Remedy {
         let for_lane = |lane: Lane| match self.verdict(lane) {
             Verdict::Refused => Remedy::Monitor,
-            Verdict::Spare if self.permits.has_brisk_worker(lane.priority) => Remedy::Monitor,
+            Verdict::Spare if self.permits.has_worker_with_short_jobs(lane.priority) => {
+                Remedy::Monitor
+            }
             Verdict::Spare | Verdict::Admitted => Remedy::Searcher,
         };
         let for_kept = |priority| for_lane(Lane::entrance(priority)).min(Remedy::Watcher);
@@ -151,8 +153,8 @@ impl Pool {
     }
 
     fn recruit_in(&'static self, tier: Tier, needs: Needs, are_fresh: bool) {
-        let lookouts = self.idle(tier).lookouts();
-        if lookouts.has_searcher() {
+        let awake = self.idle(tier).awake();
+        if awake.has_searcher() {
             let idle = self.idle(tier);
             if idle.are_searchers_late() && self.remedy(self.unmet(needs)) == Remedy::Searcher {
                 idle.add_searcher();
@@ -164,13 +166,13 @@ impl Pool {
         let is_left_to_monitor = |watched: Needs| {
             watched.any() && self.alarm.is_set() && self.remedy(watched) == Remedy::Monitor
         };
-        let needs = match lookouts.has_watcher() || is_left_to_monitor(needs & Needs::WATCHED) {
+        let needs = match awake.has_watcher() || is_left_to_monitor(needs & Needs::WATCHED) {
             true => needs - Needs::WATCHED,
             false => needs,
         };
         let missing = |needs: Needs| match self.remedy(needs) {
             Remedy::Monitor if self.alarm.is_set() => Remedy::Nobody,
-            Remedy::Watcher if lookouts.has_watcher() => Remedy::Nobody,
+            Remedy::Watcher if awake.has_watcher() => Remedy::Nobody,
             remedy => remedy,
         };
         let needs = if are_fresh {

@@ -58,7 +58,7 @@ impl Worker {
         };
         stacked.or_else(|| {
             let dives = dive.is_forking.get()
-                && self.turn.is_brisk()
+                && self.turn.has_short_jobs()
                 && self.remote.children.len() >= DIVE_BACKLOG;
             (dive.allowance).set(if dives { MOST_JOBS_PER_DIVE } else { 0 });
             self.local.children.pop()

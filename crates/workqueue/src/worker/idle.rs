@@ -10,7 +10,7 @@ use trainshed_linux::spin;
 
 use super::Worker;
 use crate::admission::{Census, Verdict};
-use crate::chores;
+use crate::housekeeping;
 use crate::job::Job;
 use crate::needs::{Kind, Lane, Needs};
 use crate::pool::{Remedy, Transition};
@@ -70,8 +70,9 @@ impl Worker {
         if !pool.confirm(lane.into()).any() {
             return None;
         }
-        let may_be_spare =
-            || lane.priority.overcommits() && !pool.permits.has_brisk_worker(lane.priority);
+        let may_be_spare = || {
+            lane.priority.overcommits() && !pool.permits.has_worker_with_short_jobs(lane.priority)
+        };
         let is_admitted = pool.try_admit(self.remote, lane, Verdict::Admitted)
             || may_be_spare() && pool.try_admit(self.remote, lane, Verdict::Spare);
         if !is_admitted {
@@ -79,7 +80,7 @@ impl Worker {
         }
         self.lane.set(lane);
         self.turn.begin(Clock::Monotonic.now());
-        self.note_if_brisk();
+        self.note_if_jobs_are_short();
         self.admitted_at.set(self.turn.began());
         self.has_grant.set(has_grant);
         self.relented_at.set(self.turn.began());
@@ -163,7 +164,7 @@ impl Worker {
         let pool = self.pool;
         pool.idle(self.tier).stop_searching();
         pool.pass_on();
-        if chores::are_requested() || pool.is_recount_due() || !pool.threads.has_monitor() {
+        if housekeeping::is_requested() || pool.is_recount_due() || !pool.threads.has_monitor() {
             pool.ring_monitor();
         }
     }

@@ -18,7 +18,7 @@ use crate::admission::{Census, Verdict};
 use crate::job::Job;
 use crate::needs::{Kind, Lane, Needs};
 use crate::pool::{Phase, Transition};
-use crate::tuning::STINT;
+use crate::tuning::QUANTUM;
 
 /// What a worker may do after a turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,9 +26,9 @@ pub(super) enum Outlook {
     /// Serve every lane of its priority.
     Serve,
     /// The same, but it holds no permit, so its yielding helps only if threads have run out.
-    Nap,
+    ServeWithoutPermit,
     /// Go on with its own jobs and the lane that it came for. It is one worker too many.
-    FinishStint,
+    FinishQuantum,
     /// Go on with its own jobs only. It has a thread of the reserve, which new items must not take.
     FinishOwn,
     StepBack,
@@ -69,8 +69,8 @@ impl Worker {
     fn next_turn(&self) -> Option<Job> {
         match self.yielding.take().unwrap_or_else(|| self.end_turn()) {
             Outlook::Serve => self.take_oldest().inspect(|_| self.peek_if_reserved()),
-            Outlook::Nap => self.take_oldest(),
-            Outlook::FinishStint => self.pop_own().or_else(|| self.take_from(self.lane.get())),
+            Outlook::ServeWithoutPermit => self.take_oldest(),
+            Outlook::FinishQuantum => self.pop_own().or_else(|| self.take_from(self.lane.get())),
             Outlook::FinishOwn => self.pop_own(),
             Outlook::StepBack => None,
         }
@@ -92,17 +92,17 @@ impl Worker {
         if self.is_wanted_elsewhere() || pool.threads.renewal.must_retire() {
             return Outlook::StepBack;
         }
-        if self.remote.state.load().phase() == Phase::Napping {
+        if self.remote.state.load().phase() == Phase::IoBound {
             // Asking the kernel is worth it only if there are other jobs that it might take.
             if !pool.needs().has(Needs::lanes_of(priority)) || self.has_slept() {
-                return Outlook::Nap;
+                return Outlook::ServeWithoutPermit;
             }
             pool.change(self.remote, Transition::FoundRunning);
         }
-        let is_in_stint = now - self.admitted_at.get() < STINT;
+        let is_in_quantum = now - self.admitted_at.get() < QUANTUM;
         if self.is_beyond_cap() {
             pool.return_batch(self.remote);
-            return if is_in_stint {
+            return if is_in_quantum {
                 Outlook::FinishOwn
             } else {
                 Outlook::StepBack
@@ -111,16 +111,16 @@ impl Worker {
         if pool.permits.rivals(Lane::ordinary(priority)) > pool.limits().cpus {
             let may_stay = match priority.overcommits() {
                 // One whose jobs sleep is about to be found out, and would only be called back.
-                true => is_in_stint || !self.turn.is_brisk() && self.has_slept(),
-                false => is_in_stint && self.has_grant.get(),
+                true => is_in_quantum || !self.turn.has_short_jobs() && self.has_slept(),
+                false => is_in_quantum && self.has_grant.get(),
             };
             return match may_stay {
-                true => Outlook::FinishStint,
+                true => Outlook::FinishQuantum,
                 false => Outlook::StepBack,
             };
         }
         pool.note_served(Needs::lanes_of(priority));
-        self.note_if_brisk();
+        self.note_if_jobs_are_short();
         Outlook::Serve
     }
 
@@ -131,9 +131,9 @@ impl Worker {
     }
 
     /// Tells the pool if this worker will get to new overcommit jobs as soon as a spare one could.
-    pub(super) fn note_if_brisk(&self) {
-        if self.priority().overcommits() && self.turn.is_brisk() {
-            (self.pool.permits).note_brisk(self.priority(), self.turn.began());
+    pub(super) fn note_if_jobs_are_short(&self) {
+        if self.priority().overcommits() && self.turn.has_short_jobs() {
+            (self.pool.permits).note_short_jobs(self.priority(), self.turn.began());
         }
     }
 
@@ -205,8 +205,8 @@ impl Worker {
     }
 
     #[inline]
-    pub(crate) fn is_brisk(&self) -> bool {
-        self.turn.is_brisk()
+    pub(crate) fn has_short_jobs(&self) -> bool {
+        self.turn.has_short_jobs()
     }
 
     /// See [`runtime::checkpoint`](crate::runtime::checkpoint).
@@ -222,8 +222,8 @@ impl Worker {
         let outlook = self.end_turn();
         let should_yield = match outlook {
             Outlook::Serve => self.is_in_the_way(),
-            Outlook::Nap => self.is_at_cap() && self.is_in_the_way(),
-            Outlook::FinishStint | Outlook::FinishOwn => false,
+            Outlook::ServeWithoutPermit => self.is_at_cap() && self.is_in_the_way(),
+            Outlook::FinishQuantum | Outlook::FinishOwn => false,
             Outlook::StepBack => true,
         };
         self.yielding.set(should_yield.then_some(outlook));
@@ -235,7 +235,7 @@ impl Worker {
         let (pool, priority) = (self.pool, self.priority());
         let waiting = pool.needs() & Needs::lanes_of(priority);
         let is_covered = || {
-            pool.idle(self.tier).lookouts().has_searcher()
+            pool.idle(self.tier).awake().has_searcher()
                 && pool.verdict(Lane::ordinary(priority)) == Verdict::Admitted
         };
         waiting.any() && !is_covered() && self.has_jobs(waiting)

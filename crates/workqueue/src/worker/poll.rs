@@ -27,7 +27,7 @@ impl Worker {
         if now - began >= QUICK_POLL {
             self.turn.forget();
         }
-        let expects_to_be_back = self.turn.is_brisk() && !cfg!(loom);
+        let expects_to_be_back = self.turn.has_short_jobs() && !cfg!(loom);
         pool.poller.want_standby(jobs > 0 && !expects_to_be_back);
         let departure = (pool.poller).leave(expects_to_be_back.then(|| reservation(now, jobs)));
         if !departure.was_summoned {
@@ -42,7 +42,7 @@ impl Worker {
     #[inline]
     pub(super) fn peek_if_reserved(&self) {
         let reserved = Needs::POLLER_SOON & Needs::served_by(self.tier);
-        if self.pool.needs().has(reserved) && self.turn.is_brisk() {
+        if self.pool.needs().has(reserved) && self.turn.has_short_jobs() {
             self.peek();
         }
     }

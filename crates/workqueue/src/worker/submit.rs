@@ -80,7 +80,7 @@ impl Worker {
     fn announce_children(&self) {
         let priority = self.priority();
         // Overcommit jobs are owed a thread at once, unless this worker is quick enough for them.
-        if priority.overcommits() && !self.turn.is_brisk() && !self.remote.is_stalled() {
+        if priority.overcommits() && !self.turn.has_short_jobs() && !self.remote.is_stalled() {
             self.mark_stalled();
         }
         self.pool.announce(match self.remote.is_stalled() {

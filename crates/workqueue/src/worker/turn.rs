@@ -28,7 +28,7 @@ impl Turn {
 
     /// Whether the last turn's jobs were so quick that several fit in one.
     #[inline]
-    pub(super) fn is_brisk(&self) -> bool {
+    pub(super) fn has_short_jobs(&self) -> bool {
         self.length.get() > 1
     }
 
@@ -84,6 +84,6 @@ mod tests {
         assert_eq!(settle(&turn, 20, 10), MOST_JOBS_PER_TURN as usize);
         assert_eq!(settle(&turn, 1, TURN / 5), 5);
         assert_eq!(settle(&turn, 1, 100 * TURN), 1);
-        assert!(!turn.is_brisk());
+        assert!(!turn.has_short_jobs());
     }
 }

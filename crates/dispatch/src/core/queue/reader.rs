@@ -127,7 +127,7 @@ impl Queue {
         // The children of quick items stay with their worker, and ask for a slot only when they are
         // to run. Slow items can afford the exact order that asking now gives.
         let is_child = self.0.is_narrow() && self.is_on_pool() && self.is_shared_by_caller();
-        if !(is_child && runtime::is_brisk()) {
+        if !(is_child && runtime::has_short_jobs()) {
             return self.start_shared(item);
         }
         let (owner, priority) = (self.address(), self.0.priority());
@@ -230,13 +230,13 @@ impl Queue {
     /// Runs waiting items in the caller's slot until the worker has to make way for other work.
     /// Says whether the caller still has the slot.
     ///
-    /// A brisk worker keeps it for its own children, or else they would all join the line and it
+    /// A worker with short jobs keeps it for its own children, or else they would all join the line and it
     /// would never empty. It runs one waiter in any case, so that they cannot starve.
     #[inline(never)]
     fn run_waiters(&self) -> bool {
         let slots = self.extras().slots();
         let mut must_yield = runtime::checkpoint();
-        while !must_yield || runtime::is_brisk() {
+        while !must_yield || runtime::has_short_jobs() {
             match slots.pass_on(self.0.width(), 1) {
                 Some(Waiter::Item(job)) => self.run_unless_suspended(job),
                 Some(Waiter::Thread(granted)) => {
@@ -251,7 +251,7 @@ impl Queue {
                 return true;
             }
             must_yield = runtime::checkpoint();
-            if must_yield && runtime::is_brisk() {
+            if must_yield && runtime::has_short_jobs() {
                 return true;
             }
         }

@@ -18,7 +18,7 @@ use trainshed_linux::{env, report, sanitizer, thread};
 
 use super::status;
 use crate::job::Job;
-use crate::{chores, instance};
+use crate::{housekeeping, instance};
 use file::TraceFile;
 
 /// Events are written out once they take this many bytes.
@@ -100,7 +100,7 @@ fn record(write: impl FnOnce(&mut Recorder)) {
     drop(recorder);
     if is_unwritten && !was_unwritten {
         // This item may never end, and then it is the one that the reader is looking for.
-        chores::request_with(|| record(Recorder::flush));
+        housekeeping::request_with(|| record(Recorder::flush));
         instance::pool().rouse_monitor();
     }
 }

@@ -12,25 +12,25 @@ pub(crate) fn request() {
     IS_REQUESTED.store(true, Release);
 }
 
-/// The same, and makes `chore` a part of every round. There is room for one such function.
-pub(crate) fn request_with(chore: fn()) {
-    EXTRA.get_or_init(|| chore);
+/// The same, and makes `task` a part of every round. There is room for one such function.
+pub(crate) fn request_with(task: fn()) {
+    EXTRA.get_or_init(|| task);
     request();
 }
 
 #[inline]
-pub(crate) fn are_requested() -> bool {
+pub(crate) fn is_requested() -> bool {
     IS_REQUESTED.load(Relaxed)
 }
 
 /// Says whether there was a request, which the caller then owes a round.
 pub(crate) fn take_request() -> bool {
     // Acquire: the round sees whatever made somebody ask for it.
-    are_requested() && IS_REQUESTED.swap(false, Acquire)
+    is_requested() && IS_REQUESTED.swap(false, Acquire)
 }
 
 pub(crate) fn run_extra() {
-    if let Some(chore) = EXTRA.get() {
-        chore();
+    if let Some(task) = EXTRA.get() {
+        task();
     }
 }
