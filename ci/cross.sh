@@ -92,7 +92,9 @@ build_musl_std() {
   libdir=$("$RUSTC" --print target-libdir --target "$target")
   mkdir -p "$libdir/self-contained"
   cp /usr/lib/x86_64-linux-musl/{*crt*.o,libc.a} "$gcc"/crt{begin,end}{,S}.o "$libdir/self-contained"
-  cp "$gcc/libgcc_eh.a" "$libdir/self-contained/libunwind.a"
+  # The unwinder's references to these are weak, so a static program would find them null.
+  ld -r --undefined=pthread_{once,mutex_lock,mutex_unlock} --whole-archive "$gcc/libgcc_eh.a" -o "$crate/unwind.o"
+  ar rcs "$libdir/self-contained/libunwind.a" "$crate/unwind.o"
   rm "$crate/$target"/release/deps/libempty-*
   cp "$crate/$target"/release/deps/*.{rlib,rmeta} "$libdir"
   rm -r "$crate"
