@@ -139,7 +139,7 @@ impl Baseline {
             return;
         }
         // The mask of a thread that has exited no longer follows the cpuset.
-        if main.includes(baseline) && !procfs::main_thread_has_exited() {
+        if main != *baseline && main.includes(baseline) && !procfs::main_thread_has_exited() {
             (running.iter().filter(has_baseline)).for_each(|&tid| main.apply_to(tid));
             *baseline = main;
         } else if !is_in_use {
