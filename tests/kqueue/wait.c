@@ -214,12 +214,7 @@ KQ_CASE(only_a_call_with_an_event_list_is_a_cancellation_point) {
     CHECK_EQ(steps, 1);
 }
 
-static void a_cancelled_waiter_makes_no_crowd(void) {
-#ifndef __GLIBC__
-    skip_case("this C library does not unwind a cancelled thread");
-#endif
-    check_stops_do_not_interrupt(true);
-}
+static void a_cancelled_waiter_makes_no_crowd(void) { check_stops_do_not_interrupt(true); }
 
 KQ_CASE(a_cancelled_waiter_takes_no_edge_with_it) {
     struct pair pipe = open_pipe();

@@ -34,11 +34,6 @@ impl Cancellation {
         ours.map(set_state);
         result
     }
-
-    /// Ends the thread here if it has been cancelled, and the caller of `kevent` allows that.
-    pub(super) fn act_if_pending(&self) {
-        self.allowed_in(|| pthread_testcancel());
-    }
 }
 
 impl Drop for Cancellation {

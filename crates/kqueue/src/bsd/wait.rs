@@ -152,11 +152,6 @@ impl Sleeper<'_> {
                 // Only the call that takes milliseconds can be cancelled.
                 match nap.unwrap_or(CLOSE_CHECK).min(CLOSE_CHECK).as_millis() {
                     0 => reports.wait(kq, nap, mask.as_ref()),
-                    // There glibc cannot unwind out of that call, so its reports would be lost.
-                    _ if cfg!(all(target_arch = "arm", target_env = "gnu")) => {
-                        self.cancellation.act_if_pending();
-                        reports.wait(kq, nap, mask.as_ref())
-                    }
                     millis => self
                         .cancellation
                         .allowed_in(|| reports.wait_millis(kq, millis as i32, mask.as_ref())),

@@ -22,8 +22,8 @@ use std::time::{Duration, Instant};
 
 use nix::Result;
 use nix::errno::Errno;
-use trainshed_linux::fork;
 use trainshed_linux::sync::{Mutex, MutexGuard};
+use trainshed_linux::{fork, thread};
 
 pub(crate) use self::collect::{Sink, Verdict};
 pub(crate) use self::names::Name;
@@ -123,11 +123,13 @@ impl<T: Clone> Engine<T> {
         };
         // With events in hand there will be no sleep, so the lock can be kept.
         let kept = (!idle).then_some(guard);
-        let slept = sleep(Sleep {
-            reports: unwinding.reports,
-            timeout: if idle { timeout } else { Some(Duration::ZERO) },
-            expects_bell,
-            crowded,
+        let slept = thread::with_cleanup(&mut unwinding, Unwinding::clear_up, |unwinding| {
+            sleep(Sleep {
+                reports: unwinding.reports,
+                timeout: if idle { timeout } else { Some(Duration::ZERO) },
+                expects_bell,
+                crowded,
+            })
         });
         unwinding.is_sleeper = false;
         drop(unwinding);
@@ -157,7 +159,14 @@ struct Unwinding<'a, T: Clone> {
 impl<T: Clone> Drop for Unwinding<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        if self.is_sleeper {
+        self.clear_up();
+    }
+}
+
+impl<T: Clone> Unwinding<'_, T> {
+    #[inline]
+    fn clear_up(&mut self) {
+        if mem::take(&mut self.is_sleeper) {
             self.reports.salvage();
             let _closed = self.engine.with(self.epoll, |state| {
                 state.sleepers -= 1;

@@ -16,6 +16,7 @@ use nix::sys::signal::{SigSet, SigmaskHow};
 
 pub use self::baseline::is_lowered;
 pub(crate) use self::cancel::uncancellable;
+pub use self::cancel::with_cleanup;
 pub use self::exit::{AtExit, Spare};
 use crate::{crash, fork, host, report, signal};
 
