@@ -93,7 +93,8 @@ build_musl_std() {
   mkdir -p "$libdir/self-contained"
   cp /usr/lib/x86_64-linux-musl/{*crt*.o,libc.a} "$gcc"/crt{begin,end}{,S}.o "$libdir/self-contained"
   # The unwinder's references to these are weak, so a static program would find them null.
-  ld -r --undefined=pthread_{once,mutex_lock,mutex_unlock} --whole-archive "$gcc/libgcc_eh.a" -o "$crate/unwind.o"
+  as -o "$crate/strong.o" <<<'.globl pthread_once, pthread_mutex_lock, pthread_mutex_unlock'
+  ld -r -z noexecstack -o "$crate/unwind.o" "$crate/strong.o" --whole-archive "$gcc/libgcc_eh.a"
   ar rcs "$libdir/self-contained/libunwind.a" "$crate/unwind.o"
   rm "$crate/$target"/release/deps/libempty-*
   cp "$crate/$target"/release/deps/*.{rlib,rmeta} "$libdir"
