@@ -51,7 +51,7 @@ static void apply_for_ever(void *unused) { dispatch_apply_f(1 << 30, global_queu
 /* Probes, each of which gives one delay in nanoseconds. */
 
 static dispatch_queue_t urgent;
-static double started;
+static double submitted_at, started;
 
 static void note_start(void *unused) {
     started = now_ns();
@@ -91,12 +91,44 @@ static double probe_socket(void) {
     return now_ns() - sent;
 }
 
-static double child_submitted;
+static int rally[2];
+
+/* The handler sends itself a run of quick events. The last one starts a probe and then computes. */
+static void count_down(void *unused) {
+    unsigned char left;
+    (void)unused;
+    CHECK(read(rally[0], &left, 1) == 1);
+    if (left-- > 0) return CHECK(write(rally[1], &left, 1) == 1);
+    submitted_at = now_ns();
+    CHECK(write(ends[1], &left, 1) == 1);
+    burn_us(1500);
+    signal_done(NULL);
+}
+
+static void read_and_note_start(void *unused) {
+    char byte;
+    CHECK(read(ends[0], &byte, 1) == 1);
+    note_start(unused);
+}
+
+static double probe_socket_after_rally(void) {
+    unsigned char events = 50 + rand() % 100;
+    if (!rally[1]) {
+        open_socket_pair(rally);
+        open_socket_pair(ends);
+        dispatch_activate(new_source(DISPATCH_SOURCE_TYPE_READ, rally[0], serial_queue(), NULL, count_down));
+        dispatch_activate(new_source(DISPATCH_SOURCE_TYPE_READ, ends[0], urgent, NULL, read_and_note_start));
+    }
+    CHECK(write(rally[1], &events, 1) == 1);
+    await_done(2);
+    return started - submitted_at;
+}
+
 
 /* A chain of quick items, whose last submits a child and goes on computing. */
 static void hop_then_fork(void *hops) {
     if (hops) return dispatch_async_f(urgent, (void *)((intptr_t)hops - 1), hop_then_fork);
-    child_submitted = now_ns();
+    submitted_at = now_ns();
     dispatch_async_f(urgent, NULL, note_start);
     burn_us(1000);
     signal_done(NULL);
@@ -105,11 +137,11 @@ static void hop_then_fork(void *hops) {
 static double probe_child(void) {
     dispatch_async_f(urgent, (void *)(intptr_t)(2000 + rand() % 2000), hop_then_fork);
     await_done(2);
-    return started - child_submitted;
+    return started - submitted_at;
 }
 
 static double delays(double (*probe)(void), dispatch_queue_t queue) {
-    long count = scaled(200), taken = 0;
+    long count = scaled(600), taken = 0;
     double *samples = allocate(count, sizeof *samples);
     urgent = queue;
     usleep(50000);
@@ -160,6 +192,12 @@ WORKLOAD(timer_beside_global, "us") {
 WORKLOAD(echo_beside_global, "us") {
     load_global(DISPATCH_QUEUE_PRIORITY_DEFAULT, LONG_US);
     return delays(probe_socket, serial_queue());
+}
+
+/* The worst case of reserving the kqueue: a quick handler turns slow while every CPU is busy. */
+WORKLOAD(event_behind_slow_handler, "us") {
+    load_global(DISPATCH_QUEUE_PRIORITY_DEFAULT, LONG_US);
+    return delays(probe_socket_after_rally, serial_queue());
 }
 
 WORKLOAD(echo_beside_background, "us") {

@@ -32,6 +32,8 @@ pub(crate) const CROWD: usize = 16;
 pub(crate) const LATE_SEARCHER: u64 = 100 * MICROSECOND;
 /// How long the watcher sleeps between looks. The kernel's timer slack adds up to 50 µs.
 pub(crate) const WATCH_PERIOD: u64 = 30 * MICROSECOND;
+/// The same when no job is kept and every CPU is busy, so that each look interrupts a worker.
+pub(crate) const BUSY_WATCH_PERIOD: u64 = 250 * MICROSECOND;
 /// A kept job that is still there after this long is not about to be taken back.
 pub(crate) const KEEP_GRACE: u64 = 10 * MICROSECOND;
 /// A poll that returns this soon suggests that events are frequent.

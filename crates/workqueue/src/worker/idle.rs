@@ -15,7 +15,7 @@ use crate::job::Job;
 use crate::needs::{Kind, Lane, Needs};
 use crate::pool::{Remedy, Transition};
 use crate::priority::Tier;
-use crate::tuning::{IDLE_LIFETIME, KEEP_GRACE, WATCH_PERIOD};
+use crate::tuning::{BUSY_WATCH_PERIOD, IDLE_LIFETIME, KEEP_GRACE, WATCH_PERIOD};
 
 impl Worker {
     /// Waits for a job and its permit. `None` means that the thread is to end.
@@ -120,11 +120,22 @@ impl Worker {
     /// Waits awake for a moment, if that has paid lately and a CPU is free, and says whether there
     /// is anything new since the needs were `seen`.
     fn spin(&self, seen: Needs) -> bool {
-        let pool = self.pool;
         let seen = seen & self.own_needs();
         self.spinner.pays()
-            && pool.permits.total(Tier::Normal).running < pool.limits().cpus
+            && self.is_cpu_free()
             && self.spinner.spin(|| (self.own_needs() - seen).any())
+    }
+
+    fn is_cpu_free(&self) -> bool {
+        self.pool.permits.total(Tier::Normal).running < self.pool.limits().cpus
+    }
+
+    fn watch_period(&self) -> u64 {
+        let watches_only_events = self.own_needs() & Needs::WATCHED == Needs::POLLER_SOON;
+        match watches_only_events && !self.is_cpu_free() {
+            true => BUSY_WATCH_PERIOD,
+            false => WATCH_PERIOD,
+        }
     }
 
     /// Sleeps, and says whether the worker is searching again.
@@ -137,7 +148,7 @@ impl Worker {
         idle.enlist(self.remote);
         self.stop_searching();
         let nanos = if is_watcher {
-            WATCH_PERIOD
+            self.watch_period()
         } else {
             IDLE_LIFETIME
         };
