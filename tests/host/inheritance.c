@@ -9,11 +9,17 @@ struct state {
     int nice, policy, io_priority, timer_slack, rounding, cpus;
 };
 
+/* Without a class the level means nothing, and Linux 5.10 reports either 0 or 4. */
+static int own_io_priority(void) {
+    int priority = (int)syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, 0);
+    return priority >> 13 ? priority : 0;
+}
+
 static struct state own_state(void) {
     return (struct state){
         .nice = getpriority(PRIO_PROCESS, (id_t)gettid()),
         .policy = (int)syscall(SYS_sched_getscheduler, 0),
-        .io_priority = (int)syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, 0),
+        .io_priority = own_io_priority(),
         .timer_slack = prctl(PR_GET_TIMERSLACK),
         .rounding = fegetround(),
         .cpus = cpu_count(),

@@ -9,6 +9,7 @@ use nix::errno::Errno;
 
 /// Makes `ioprio_get` and `ioprio_set` act on one thread.
 const IOPRIO_WHO_PROCESS: c_int = 1;
+const IOPRIO_CLASS_SHIFT: c_int = 13;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Scheduling {
@@ -106,7 +107,10 @@ impl Scheduling {
 
 fn io_priority(tid: i32) -> Option<c_int> {
     // SAFETY: the call takes no pointer.
-    value(unsafe { libc::syscall(libc::SYS_ioprio_get, IOPRIO_WHO_PROCESS, tid) })
+    let priority = value(unsafe { libc::syscall(libc::SYS_ioprio_get, IOPRIO_WHO_PROCESS, tid) })?;
+    // For a thread that has no class, Linux 5.10 reports a level that it would refuse to set.
+    let has_class = priority >> IOPRIO_CLASS_SHIFT != 0;
+    Some(if has_class { priority } else { 0 })
 }
 
 fn value(result: c_long) -> Option<c_int> {
