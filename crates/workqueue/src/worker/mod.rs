@@ -173,12 +173,16 @@ impl Worker {
     fn step_back(&self) {
         // Counting comes first, so that the jobs which are given up wake nobody.
         self.pool.idle(self.tier).start_searching();
-        if let Some(lease) = self.lease.take() {
-            (lease.release)();
-        }
+        self.end_lease();
         self.pool.return_batch(self.remote);
         self.spill_children();
         self.pool.change(self.remote, Transition::Search);
+    }
+
+    fn end_lease(&self) {
+        if let Some(lease) = self.lease.take() {
+            (lease.release)();
+        }
     }
 
     /// The priority of the job that is being run.

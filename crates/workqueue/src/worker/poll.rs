@@ -57,6 +57,8 @@ impl Worker {
         let Some(source) = pool.poller.try_peek() else {
             return;
         };
+        // A lease is only for the next job, and polling submits others.
+        self.end_lease();
         self.announce_kept();
         let jobs = self.collect(source, false);
         let now = Clock::Monotonic.now();
