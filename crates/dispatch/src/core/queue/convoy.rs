@@ -12,6 +12,7 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use trainshed_linux::clock::Clock;
+use trainshed_linux::futex::Futex;
 
 /// An item that takes longer, in nanoseconds, makes the cost of handing the queue over matter little.
 const SHORT_ITEM: u64 = 1_000;
@@ -49,5 +50,6 @@ pub(super) fn is_caller_in_one() -> bool {
 }
 
 pub(super) fn back_off() {
-    std::thread::sleep(BACK_OFF);
+    // `nanosleep` would make `dispatch_sync` a cancellation point.
+    let _timed_out = Futex::new(0).wait(0, Some(BACK_OFF.into()));
 }
