@@ -40,7 +40,9 @@ fn next<T: Clone>(kqueue: &Kqueue<T>) -> Event<T> {
 /// Checks that a wait finds nothing and does not spin.
 fn assert_sleeps<T: Clone>(kqueue: &Kqueue<T>) {
     let cpu = || Duration::from(nix::time::ClockId::CLOCK_THREAD_CPUTIME_ID.now().unwrap());
+    // In an emulator, the time that its host takes away counts as the thread's own.
+    let factor = option_env!("TRAINSHED_TEST_PATIENCE").map_or(1, |text| text.parse().unwrap());
     let before = cpu();
-    assert!(wait(kqueue, 200 * MS).is_empty());
-    assert!(cpu() - before < 20 * MS);
+    assert!(wait(kqueue, factor * 200 * MS).is_empty());
+    assert!(cpu() - before < factor * 20 * MS);
 }
