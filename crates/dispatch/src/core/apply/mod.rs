@@ -161,7 +161,9 @@ impl Loop<'_> {
         let most = if share > FEW_INDICES { share } else { 1 };
         let (mut start, mut size, mut is_alone) = (0, 1, true);
         while is_alone && start < self.count {
-            let after = start + size.min(self.count - start);
+            // A remainder that is smaller than the claim is not worth one of its own.
+            let left = self.count - start;
+            let after = start + if left / 2 < size { left } else { size };
             let claim = || self.next.compare_exchange(start, after, Relaxed, Relaxed);
             is_alone = own.run(|| claim().ok().map(|_| start..after), self.body) > 0;
             (start, size) = (after, grown(size).min(most));

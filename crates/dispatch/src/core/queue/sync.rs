@@ -45,8 +45,12 @@ impl Queue {
         access: Access,
         item: impl FnOnce() -> R + Send,
     ) -> R {
-        if self.0.flavor != Flavor::Private || runtime::is_observed() {
-            return self.run_slowly(access, None, item);
+        match self.0.flavor {
+            _ if runtime::is_observed() => return self.run_slowly(access, None, item),
+            // SAFETY: a global queue needs no holding, and has none above it.
+            Flavor::Global => return unsafe { frame::enter(self, self.0.access(access), item) },
+            Flavor::Main | Flavor::Workloop => return self.run_slowly(access, None, item),
+            Flavor::Private => {}
         }
         let hold = self.hold(access);
         // SAFETY: the thread holds the queue, and with no target there is none above it.
