@@ -19,10 +19,10 @@ pub(crate) fn uncancellable<R>(code: impl FnOnce() -> R) -> R {
     result
 }
 
-/// Runs `body`, and calls `clean_up` if the thread is cancelled inside it and the stack is not unwound.
+/// Runs `body`, and calls `clean_up` if the thread is cancelled inside it and this frame is not unwound.
 ///
-/// musl never unwinds a cancelled thread, and on 32-bit ARM glibc cannot unwind out of some of its
-/// own calls. Destructors do not run then. Elsewhere they do, and this only calls `body`.
+/// musl never unwinds a cancelled thread, and on 32 bits glibc cannot unwind out of some of its own
+/// calls. Destructors do not run then.
 #[inline]
 pub fn with_cleanup<T, R>(
     value: &mut T,
@@ -58,9 +58,6 @@ pub fn with_cleanup<T, R>(
         }
     }
 
-    if !cfg!(any(target_env = "musl", target_arch = "arm")) {
-        return body(value);
-    }
     let (mut record, mut cleanup) = (Record::uninit(), Cleanup(value, clean_up));
     let (record, value) = (&raw mut record, cleanup.0);
     // SAFETY: the record is popped before this frame ends, and until then only `body` has the value.
