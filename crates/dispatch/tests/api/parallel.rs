@@ -100,8 +100,13 @@ fn loops_visit_each_index_once_and_keep_the_order() {
 #[test]
 fn slow_indices_are_shared_out_and_still_come_in_order() {
     let _limit = time_limit();
+    let (caller, helped) = (thread::current().id(), AtomicUsize::new(0));
     let visits = map(0..200, |index| {
-        thread::sleep(MS);
+        // Other tests may keep the pool busy for any time, so the first index lasts until help comes.
+        while index == 0 && parallelism() > 1 && helped.load(Relaxed) == 0 {
+            thread::sleep(MS);
+        }
+        helped.fetch_add(usize::from(thread::current().id() != caller), Relaxed);
         (index, thread::current().id())
     });
     assert!(visits.iter().map(|visit| visit.0).eq(0..200));
