@@ -8,7 +8,10 @@ use trainshed_kqueue::{Filter, Kqueue, Mode, VnodeNotes as Notes};
 use crate::{assert_sleeps, next};
 
 fn scratch(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}-{}", std::process::id()))
+    // Cargo has made the directory, but perhaps on another machine.
+    let directory = Path::new(env!("CARGO_TARGET_TMPDIR"));
+    fs::create_dir_all(directory).unwrap();
+    directory.join(format!("{name}-{}", std::process::id()))
 }
 
 fn next_notes(kqueue: &Kqueue<()>) -> Option<Notes> {
