@@ -56,7 +56,7 @@ pub(crate) fn kqueue() -> io::Result<&'static Kqueue<Token>> {
 }
 
 impl EventSource for Reactor {
-    fn poll(&self, block: bool) {
+    fn poll(&self, block: bool) -> bool {
         let mut lists = self.lists.lock();
         let mut events = (lists.pop()).unwrap_or_else(|| Events::with_capacity(EVENTS_PER_POLL));
         let mut lists = Some(lists);
@@ -71,6 +71,10 @@ impl EventSource for Reactor {
                 "cannot wait for events ({error}); was a descriptor of the library's closed?"
             ));
         }
+        let stays_ready = events.iter().any(|event| match &event.token {
+            Token::Source(source) => source.watches_readiness(),
+            Token::After(_) | Token::Edges(_) => false,
+        });
         for event in events.drain() {
             match event.token {
                 Token::Source(source) => source.fire(event.data, event.fflags),
@@ -81,6 +85,7 @@ impl EventSource for Reactor {
         if let Some(mut lists) = lists {
             lists.push(events);
         }
+        stays_ready
     }
 
     fn interrupt(&self) {

@@ -187,11 +187,12 @@ impl Interrupts {
 }
 
 impl EventSource for Interrupts {
-    fn poll(&self, _block: bool) {
+    fn poll(&self, _block: bool) -> bool {
         let _ = self.0.wait(0, None);
         if self.0.swap(0, Acquire) == Self::CLOSED {
             std::panic::resume_unwind(Box::new(Closed));
         }
+        false
     }
 
     fn interrupt(&self) {

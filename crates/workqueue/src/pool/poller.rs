@@ -14,7 +14,9 @@ use crate::needs::Needs;
 /// Something that an idle worker waits in. Two may do so at once, and it does its own locking.
 pub trait EventSource: Sync {
     /// Submits a job for each event that is ready, first waiting for one if `block` is set.
-    fn poll(&self, block: bool);
+    ///
+    /// Says whether some event stays ready until its job has run. The kernel then wakes a standby too.
+    fn poll(&self, block: bool) -> bool;
 
     /// Makes one current blocking `poll` return, or else the next, and see what came before this call.
     fn interrupt(&self);

@@ -19,16 +19,17 @@ impl Worker {
         pool.change(self.remote, Transition::Poll);
         self.stop_searching();
         let began = Clock::Monotonic.now();
-        let mut jobs = 0;
+        let (mut jobs, mut stays_ready) = (0, false);
         while jobs == 0 && !pool.poller.is_summoned() {
-            jobs = self.collect(source, true);
+            (jobs, stays_ready) = self.collect(source, true);
         }
         let now = Clock::Monotonic.now();
         if now - began >= QUICK_POLL {
             self.turn.forget();
         }
         let expects_to_be_back = self.turn.has_short_jobs() && !cfg!(loom);
-        pool.poller.want_standby(jobs > 0 && !expects_to_be_back);
+        pool.poller
+            .want_standby(jobs > 0 && !expects_to_be_back && !stays_ready);
         let departure = (pool.poller).leave(expects_to_be_back.then(|| reservation(now, jobs)));
         if !departure.was_summoned {
             pool.idle(self.tier).start_searching();
@@ -60,7 +61,7 @@ impl Worker {
         // A lease is only for the next job, and polling submits others.
         self.end_lease();
         self.announce_kept();
-        let jobs = self.collect(source, false);
+        let (jobs, _) = self.collect(source, false);
         let now = Clock::Monotonic.now();
         let departure = pool
             .poller
@@ -70,13 +71,14 @@ impl Worker {
         self.turn.begin(now);
     }
 
-    /// Polls once, and returns how many jobs that has made. The caller recruits for them.
-    fn collect(&self, source: &dyn EventSource, block: bool) -> u64 {
+    /// Polls once, and returns how many jobs that has made and whether an event stays ready. The
+    /// caller recruits for the jobs.
+    fn collect(&self, source: &dyn EventSource, block: bool) -> (u64, bool) {
         self.route.set(Route::Injector { jobs: 0 });
-        source.poll(block);
+        let stays_ready = source.poll(block);
         match self.route.replace(Route::Deque) {
-            Route::Injector { jobs } => jobs.into(),
-            Route::Deque | Route::BehindKept => 0,
+            Route::Injector { jobs } => (jobs.into(), stays_ready),
+            Route::Deque | Route::BehindKept => (0, stays_ready),
         }
     }
 

@@ -139,6 +139,11 @@ impl State {
 }
 
 impl RawSource {
+    /// Whether this is a read or a write source, whose knote is level-triggered.
+    pub(crate) fn watches_readiness(&self) -> bool {
+        self.0.watch.is_readiness()
+    }
+
     /// Makes the registration match the state: a timer's knote follows its schedule.
     pub(super) fn register(&self, state: &mut State) -> io::Result<()> {
         if !state.active || state.life != Life::Watching {
