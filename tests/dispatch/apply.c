@@ -100,6 +100,47 @@ static void the_caller_does_it_all_when_the_pool_is_busy(void) {
     check_and_clear_hits(10);
 }
 
+static void a_helper_that_never_started_holds_up_no_barrier(void) {
+    dispatch_queue_t narrow = concurrent("narrow");
+    dispatch_queue_set_width(narrow, 2);
+    dispatch_queue_t queues[] = { concurrent("concurrent"), concurrent_on(concurrent("base")), narrow };
+    submit(global(), cpu_count(), spin_at_gate, &gate);
+    WAIT_FOR(gate.arrived, 1);
+    for (size_t q = 0; q < COUNT_OF(queues); q++) {
+        apply_to_hits(queues[q]);
+        drain(queues[q]);
+        check_and_clear_hits(10);
+    }
+}
+
+static atomic_int met;
+
+static void meet_on_queue_and_target(void *queue, UNUSED size_t index) {
+    dispatch_assert_queue(queue);
+    dispatch_assert_queue(dispatch_get_context(queue));
+    dispatch_barrier_async_f(queue, NULL, nothing);
+    met++;
+    WAIT_FOR(met, 2);
+}
+
+static void helpers_join_although_a_barrier_waits_for_the_loop(void) {
+    if (cpu_count() < 2) skip_case("it needs two CPUs");
+    dispatch_queue_t base = concurrent("base"), queue = concurrent_on(base);
+    dispatch_set_context(queue, base);
+    dispatch_apply_f(2, queue, queue, meet_on_queue_and_target);
+    drain(queue);
+}
+
+static void helpers_keep_to_the_width_of_a_target(void) {
+    struct overlap overlap = { 0 };
+    dispatch_queue_t base = concurrent("narrow");
+    dispatch_queue_set_width(base, 2);
+    dispatch_async_f(base, &gate, sleep_at_gate);
+    WAIT_FOR(gate.arrived, 1);
+    dispatch_apply_f(20, concurrent_on(base), &overlap, doze_at);
+    CHECK_EQ(overlap.peak, 1);
+}
+
 TEST_MAIN(
     CASE(every_index_runs_once_on_every_kind_of_queue),
     CASE(a_serial_queue_or_target_runs_the_indices_in_order),
@@ -108,4 +149,7 @@ TEST_MAIN(
     CASE(waits_for_an_earlier_barrier),
     CASE(nests),
     CASE(auto_works_from_a_serial_queue),
-    CASE(the_caller_does_it_all_when_the_pool_is_busy))
+    CASE(the_caller_does_it_all_when_the_pool_is_busy),
+    CASE(a_helper_that_never_started_holds_up_no_barrier),
+    CASE(helpers_join_although_a_barrier_waits_for_the_loop),
+    CASE(helpers_keep_to_the_width_of_a_target))

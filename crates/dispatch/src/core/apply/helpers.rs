@@ -2,6 +2,9 @@
 //!
 //! Short loops are over before help could arrive. So that they do not pay for it, a helper joins
 //! only a loop that it has watched for a moment, and one that is still posted serves the next loop.
+//!
+//! Helpers are jobs of a global queue, and borrow the caller's place on a private one. As items of
+//! that queue, those that had yet to start would hold up its barriers long after the loop.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
@@ -18,7 +21,6 @@ use super::Loop;
 use super::claim::{Claims, Member};
 use crate::queue::Queue;
 use crate::queue::deadlock::{self, Need};
-use crate::queue::inner::Flavor;
 
 /// How long, in nanoseconds, a loop must last before a helper joins it.
 const WORTH_JOINING: u64 = 1_500;
@@ -29,7 +31,7 @@ const MOST_LOOKS: u64 = 24;
 
 /// What a caller shares with its helpers. It outlives the loop, because helpers may come late.
 pub(super) struct Helpers {
-    queue: Queue,
+    root: &'static Queue,
     fork_generation: u32,
     /// The number of helpers inside the loop, and the three flags.
     state: Futex,
@@ -52,8 +54,8 @@ impl Helpers {
     const AWAITED: u32 = 1 << 29;
 
     /// Works on `task` with whatever help comes, and returns when every helper has left it.
-    pub(super) fn lead(task: &Loop<'_>) {
-        let helpers = Self::reuse_or_make(task.queue, task.threads);
+    pub(super) fn lead(task: &Loop<'_>, root: &'static Queue) {
+        let helpers = Self::reuse_or_make(root, task.threads);
         let own = helpers.claims.join();
         helpers.open(task);
         if !helpers.work(task, own, true) {
@@ -62,19 +64,20 @@ impl Helpers {
         }
         // Acquire, here and in the wait, pairs with the helpers' leaving.
         helpers.await_helpers(task, helpers.state.fetch_and(!Self::OPEN, Acquire));
-        helpers.keep();
+        static FORGET: AtExit = AtExit::new(|| SPARE.with(Spare::clear));
+        SPARE.with(|spare| spare.keep(helpers, &FORGET));
     }
 
-    fn reuse_or_make(queue: &Queue, threads: usize) -> Arc<Self> {
+    fn reuse_or_make(root: &'static Queue, threads: usize) -> Arc<Self> {
         let spare = SPARE.with(Spare::take);
         let fits = |helpers: &Arc<Self>| {
-            helpers.queue == *queue
+            helpers.root == root
                 && helpers.claims.threads() == threads
                 && helpers.fork_generation == fork::generation()
         };
         spare.filter(fits).unwrap_or_else(|| {
             Arc::new(Self {
-                queue: queue.clone(),
+                root,
                 fork_generation: fork::generation(),
                 state: Futex::new(0),
                 serial: AtomicU32::new(0),
@@ -82,14 +85,6 @@ impl Helpers {
                 claims: Claims::new(threads),
             })
         })
-    }
-
-    /// Saves this for the thread's next loop, unless that would keep a private queue alive.
-    fn keep(self: Arc<Self>) {
-        if self.queue.0.flavor == Flavor::Global {
-            static FORGET: AtExit = AtExit::new(|| SPARE.with(Spare::clear));
-            SPARE.with(|spare| spare.keep(self, &FORGET));
-        }
     }
 
     fn open(self: &Arc<Self>, task: &Loop<'_>) {
@@ -100,7 +95,7 @@ impl Helpers {
         // Release publishes the loop to `join`.
         if self.state.swap(Self::OPEN | Self::POSTED, Release) & Self::POSTED == 0 {
             let helpers = self.clone();
-            self.queue.spawn(move || helpers.watch());
+            self.root.spawn(move || helpers.watch());
             runtime::announce_held();
         }
     }
@@ -112,7 +107,7 @@ impl Helpers {
         if needs_fence {
             // Enabling the fence takes milliseconds, for which the loop should not have to wait.
             let helpers = self.clone();
-            self.queue.spawn(move || {
+            self.root.spawn(move || {
                 blocking(membarrier::enable);
                 helpers.join(0);
             });
@@ -173,11 +168,13 @@ impl Helpers {
         for _ in 0..2 {
             if task.admit_helper() {
                 let helpers = self.clone();
-                self.queue.spawn(move || helpers.join(0));
+                self.root.spawn(move || helpers.join(0));
                 runtime::announce_held();
             }
         }
-        (task.parent).work_for(|| self.work(task, self.claims.join(), false));
+        let mut part = || _ = (task.parent).work_for(|| self.work(task, self.claims.join(), false));
+        // SAFETY: the caller holds the queue for as long as the loop lasts.
+        unsafe { task.queue.try_assist(&mut part) };
         if self.state.fetch_sub(1, Release) & !(Self::OPEN | Self::POSTED) == Self::AWAITED + 1 {
             self.state.wake_one();
         }

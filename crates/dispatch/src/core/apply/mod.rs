@@ -90,7 +90,9 @@ fn spread_observed(queue: &Queue, count: usize, around: Around<'_>, body: Body<'
 
 /// Runs `body` over the indices below `count`, on a thread that holds `queue`.
 fn spread(queue: &Queue, count: usize, around: Around<'_>, body: Body<'_>) {
-    let threads = parallelism().min(queue.0.width());
+    // SAFETY: this function is called inside `sync`.
+    let (root, width) = unsafe { queue.root_and_width() };
+    let threads = parallelism().min(width);
     if threads.min(count) <= 1 {
         return around(&mut || _ = body(&Claim::of(count), 0));
     }
@@ -106,7 +108,7 @@ fn spread(queue: &Queue, count: usize, around: Around<'_>, body: Body<'_>) {
         helpers_wanted: (threads.min(count) - 2).into(),
         panic: Mutex::new(None),
     };
-    Helpers::lead(&task);
+    Helpers::lead(&task, root);
     let panic = task.panic.into_inner();
     if let Some(panic) = panic.unwrap_or_else(PoisonError::into_inner) {
         resume_unwind(panic);
