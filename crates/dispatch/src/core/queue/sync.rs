@@ -45,12 +45,12 @@ impl Queue {
         access: Access,
         item: impl FnOnce() -> R + Send,
     ) -> R {
-        match self.0.flavor {
-            _ if runtime::is_observed() => return self.run_slowly(access, None, item),
+        if runtime::is_observed() || matches!(self.0.flavor, Flavor::Main | Flavor::Workloop) {
+            return self.run_slowly(access, None, item);
+        }
+        if self.0.flavor == Flavor::Global {
             // SAFETY: a global queue needs no holding, and has none above it.
-            Flavor::Global => return unsafe { frame::enter(self, self.0.access(access), item) },
-            Flavor::Main | Flavor::Workloop => return self.run_slowly(access, None, item),
-            Flavor::Private => {}
+            return unsafe { frame::enter(self, self.0.access(access), item) };
         }
         let hold = self.hold(access);
         // SAFETY: the thread holds the queue, and with no target there is none above it.
