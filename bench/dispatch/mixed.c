@@ -124,7 +124,6 @@ static double probe_socket_after_rally(void) {
     return started - submitted_at;
 }
 
-
 /* A chain of quick items, whose last submits a child and goes on computing. */
 static void hop_then_fork(void *hops) {
     if (hops) return dispatch_async_f(urgent, (void *)((intptr_t)hops - 1), hop_then_fork);
@@ -138,6 +137,25 @@ static double probe_child(void) {
     dispatch_async_f(urgent, (void *)(intptr_t)(2000 + rand() % 2000), hop_then_fork);
     await_done(2);
     return started - submitted_at;
+}
+
+static void burn_and_signal(void *unused) {
+    burn_us(1000);
+    signal_done(unused);
+}
+
+static int quick_items;
+
+static double probe_submitter(void) {
+    for (int item = 0; item < quick_items; item++) {
+        probe_item();
+        usleep(100);
+    }
+    double start = now_ns();
+    dispatch_async_f(urgent, NULL, burn_and_signal);
+    double delay = now_ns() - start;
+    await_done(1);
+    return delay;
 }
 
 static double delays(double (*probe)(void), dispatch_queue_t queue) {
@@ -208,6 +226,17 @@ WORKLOAD(echo_beside_background, "us") {
 /* This is what keeping a job costs: the case in which the worker does not come back for it. */
 WORKLOAD(child_of_busy_item, "us") {
     return delays(probe_child, global_queue());
+}
+
+/* How long dispatch_async of a long item keeps its caller, whom the woken worker may preempt. */
+WORKLOAD(return_from_async, "us") {
+    return delays(probe_submitter, global_queue());
+}
+
+/* The worst case of a worker's short time slice: the long item follows many quick ones. */
+WORKLOAD(return_after_quick_items, "us") {
+    quick_items = 10;
+    return delays(probe_submitter, global_queue());
 }
 
 WORKLOAD(thread_beside_background, "ms") {

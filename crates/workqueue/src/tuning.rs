@@ -41,6 +41,11 @@ pub(crate) const QUICK_POLL: u64 = 200 * MICROSECOND;
 /// How long the event source stays reserved, beyond one [`TURN`], for each job that a poll has made.
 pub(crate) const QUICK_HANDLER: u64 = 5 * MICROSECOND;
 
+/// A worker that is idle again within this time may preempt other threads when it wakes.
+pub(crate) const BRIEF_RUN: u64 = 100 * MICROSECOND;
+/// How many such runs in a row that takes.
+pub(crate) const BRIEF_RUNS: u32 = 8;
+
 /// The monitor's interval after it has acted. It doubles for as long as there is nothing to do.
 pub(crate) const SHORTEST_TICK: u64 = 100 * MICROSECOND;
 /// The monitor's longest interval while any worker runs.

@@ -6,6 +6,7 @@ mod cancel;
 mod exit;
 mod floating_point;
 mod scheduling;
+mod slice;
 
 use std::ffi::{CStr, c_void};
 use std::io;
@@ -18,6 +19,7 @@ pub use self::baseline::is_lowered;
 pub(crate) use self::cancel::uncancellable;
 pub use self::cancel::with_cleanup;
 pub use self::exit::{AtExit, Spare};
+pub use self::slice::Slice;
 use crate::{crash, fork, host, report, signal};
 
 /// Starts a detached thread that may run the program's code.

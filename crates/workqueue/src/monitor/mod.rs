@@ -13,6 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use trainshed_linux::clock::{Clock, Deadline};
 use trainshed_linux::report;
+use trainshed_linux::thread::Slice;
 
 use crate::admission::Census;
 use crate::needs::Needs;
@@ -65,6 +66,7 @@ impl Monitor {
 
     pub(crate) fn live(pool: &'static Pool) {
         let mut monitor = Self::new(pool);
+        Slice::Short.request();
         loop {
             pool.alarm.acknowledge();
             if pool.threads.renewal.must_retire() {

@@ -9,10 +9,9 @@ use trainshed_linux::clock::saturating_nanos;
 use trainshed_linux::procfs;
 
 use super::Tick;
-use crate::admission::Census;
-use crate::pool::{Phase, Pool, Remote, Snapshot, Transition};
+use crate::pool::{Phase, Pool, Remote, Transition};
 use crate::priority::Priority;
-use crate::tuning::{CHECKS_PER_TICK, IO_BOUND_PER_CPU, LONGEST_TICK, STUCK_TICK, TURN};
+use crate::tuning::{CHECKS_PER_TICK, LONGEST_TICK, STUCK_TICK, TURN};
 
 /// What the monitor remembers of one worker.
 #[derive(Clone, Copy, Default)]
@@ -86,7 +85,7 @@ impl Survey {
                     findings.cpu_time[state.priority().index()] += used;
                     if is_asleep && !pool.is_paused.load(Relaxed) {
                         let is_io_bound = record.will_sleep_again(state.priority(), jobs, tick)
-                            && has_room_for_io_bound(pool, state.priority());
+                            && pool.has_room_for_io_bound(state.priority());
                         let verdict = match is_io_bound {
                             true => Transition::FoundIoBound,
                             false => Transition::FoundAsleep,
@@ -107,17 +106,6 @@ impl Survey {
         }
         findings
     }
-}
-
-/// I/O-bound workers start job after job without a permit, so their number has a bound, and none is made
-/// while the reserve is in use.
-fn has_room_for_io_bound(pool: &Pool, priority: Priority) -> bool {
-    let is_io_bound =
-        |state: &Snapshot| state.phase() == Phase::IoBound && state.priority() == priority;
-    let states = pool.remotes.iter().map(|worker| worker.state.load());
-    let most = IO_BOUND_PER_CPU[usize::from(priority.overcommits())] * pool.limits().cpus;
-    let is_within_cap = pool.permits.total(priority.tier()).threads() <= pool.limits().cap;
-    is_within_cap && states.filter(is_io_bound).count() < most
 }
 
 impl Record {

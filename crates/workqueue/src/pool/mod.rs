@@ -37,7 +37,7 @@ pub(crate) use deque::Entry;
 pub(crate) use injector::Injector;
 pub use poller::EventSource;
 pub(crate) use remote::{Local, Remote, Thread};
-pub(crate) use state::{Phase, Snapshot, Transition};
+pub(crate) use state::{Phase, Transition};
 pub(crate) use threads::Bodies;
 pub(crate) use wake::Remedy;
 

@@ -13,7 +13,7 @@ use super::{Pool, Remote};
 use crate::admission::{self, Census, Headcount, Verdict};
 use crate::needs::{Lane, Needs};
 use crate::priority::Priority;
-use crate::tuning::TURN;
+use crate::tuning::{IO_BOUND_PER_CPU, TURN};
 
 /// A word holds the three fields of a [`Headcount`].
 const FIELD_BITS: u32 = 21;
@@ -152,6 +152,18 @@ impl Pool {
         admission::crowding(&self.permits, self.limits(), priority)
     }
 
+    /// I/O-bound workers start job after job without a permit, so their number has a bound. None is
+    /// made while the reserve is in use, or while blocked workers are not to be replaced.
+    pub(crate) fn has_room_for_io_bound(&self, priority: Priority) -> bool {
+        let is_io_bound =
+            |state: &Snapshot| state.phase() == Phase::IoBound && state.priority() == priority;
+        let states = self.remotes.iter().map(|worker| worker.state.load());
+        let most = IO_BOUND_PER_CPU[usize::from(priority.overcommits())] * self.limits().cpus;
+        self.permits.total(priority.tier()).threads() <= self.limits().cap
+            && !self.is_paused.load(Relaxed)
+            && states.filter(is_io_bound).count() < most
+    }
+
     /// The verdict on `lane` if a worker that is inside a job of `priority` were to put it down.
     pub(crate) fn verdict_without_one(&self, priority: Priority, lane: Lane) -> Verdict {
         let live = &self.permits;
@@ -193,7 +205,7 @@ impl Pool {
 
     /// Makes any other transition, and says whether it applied. If that can have freed a permit,
     /// the caller must [`pass_on`](Self::pass_on).
-    #[inline]
+    #[inline(always)]
     pub(crate) fn change(&self, worker: &Remote, transition: Transition) -> bool {
         debug_assert!(!matches!(transition, Transition::Admit(_)));
         let Some(Change { from, to }) = worker.state.apply(transition) else {

@@ -42,8 +42,8 @@ pub(crate) enum Phase {
     Waiting,
     /// The monitor found it asleep. It takes a permit again when its job ends.
     Blocked,
-    /// The monitor found it asleep in one job after another. It goes on without a permit until it
-    /// gets through a turn without sleeping, or the monitor finds it computing.
+    /// It sleeps in one job after another. It goes on without a permit until it gets through a turn
+    /// without sleeping, or the monitor finds it computing.
     IoBound,
 }
 
@@ -115,7 +115,7 @@ impl Snapshot {
     }
 
     /// The whole state machine.
-    #[inline]
+    #[inline(always)]
     fn after(self, transition: Transition) -> Option<Self> {
         use {Phase::*, Transition::*};
         let phase = match (self.phase(), transition) {
@@ -157,7 +157,7 @@ impl State {
         Snapshot(self.0.load(Relaxed))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn apply(&self, transition: Transition) -> Option<Change> {
         let next = |word: u8| Snapshot(word).after(transition).map(|state| state.0);
         let outcome = self.0.fetch_update(Relaxed, Relaxed, next).map(Snapshot);

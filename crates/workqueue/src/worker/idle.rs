@@ -34,6 +34,9 @@ impl Worker {
                 pool.pass_on();
                 return Some(job);
             }
+            if was_busy && self.tier == Tier::Normal {
+                self.runs.note_end();
+            }
             if self.tier == Tier::Normal
                 && let Some(source) = pool.poller.try_enter(was_busy)
             {
@@ -67,7 +70,7 @@ impl Worker {
 
     fn try_lane(&self, lane: Lane, has_grant: bool) -> Option<Job> {
         let pool = self.pool;
-        if !pool.confirm(lane.into()).any() {
+        if pool.injector(lane).is_empty() && !pool.confirm(lane.into()).any() {
             return None;
         }
         let may_be_spare = || {
@@ -83,6 +86,7 @@ impl Worker {
         self.note_if_jobs_are_short();
         self.admitted_at.set(self.turn.began());
         self.has_grant.set(has_grant);
+        self.sleeps.set(None);
         self.relented_at.set(self.turn.began());
         self.next_kind.set(lane.kind as usize + 1);
         let job = self.take_from(lane);

@@ -4,6 +4,7 @@ mod dive;
 mod idle;
 mod pick;
 mod poll;
+mod slice;
 mod steal;
 mod submit;
 mod turn;
@@ -23,6 +24,7 @@ use crate::pool::{Local, Pool, Remote, Thread, Transition};
 use crate::priority::{Priority, Qos, Tier};
 use dive::Dive;
 use pick::Outlook;
+use slice::Runs;
 use submit::Route;
 use turn::Turn;
 
@@ -57,8 +59,9 @@ pub(crate) struct Worker {
     relented_at: Cell<u64>,
     /// Set once a job has been told to yield, so that the jobs it is nested in are told too.
     yielding: Cell<Option<Outlook>>,
-    /// How often the thread had slept when it last asked.
-    sleeps: Cell<u64>,
+    /// How often the thread had slept when it last asked, unless it has been admitted since.
+    sleeps: Cell<Option<u64>>,
+    runs: Runs,
     route: Cell<Route>,
     lease: Cell<Option<Lease>>,
     spinner: Spinner,
@@ -105,7 +108,8 @@ impl Worker {
             next_kind: Cell::new(0),
             relented_at: Cell::new(0),
             yielding: Cell::new(None),
-            sleeps: Cell::new(0),
+            sleeps: Cell::new(None),
+            runs: Runs::begin(),
             route: Cell::new(Route::Deque),
             lease: Cell::new(None),
             spinner: Spinner::new(),

@@ -18,7 +18,7 @@ use crate::admission::{Census, Verdict};
 use crate::job::Job;
 use crate::needs::{Kind, Lane, Needs};
 use crate::pool::{Phase, Transition};
-use crate::tuning::QUANTUM;
+use crate::tuning::{BRIEF_RUN, QUANTUM};
 
 /// What a worker may do after a turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -80,6 +80,9 @@ impl Worker {
         let (pool, priority) = (self.pool, self.priority());
         let now = Clock::Monotonic.now();
         self.turn.renew(now);
+        if now - self.admitted_at.get() > BRIEF_RUN {
+            self.runs.note_long();
+        }
         if self.remote.preempted.load(Relaxed) {
             self.remote.preempted.store(false, Relaxed);
             self.dive.end();
@@ -94,7 +97,7 @@ impl Worker {
         }
         if self.remote.state.load().phase() == Phase::IoBound {
             // Asking the kernel is worth it only if there are other jobs that it might take.
-            if !pool.needs().has(Needs::lanes_of(priority)) || self.has_slept() {
+            if !pool.needs().has(Needs::lanes_of(priority)) || self.has_slept() != Some(false) {
                 return Outlook::ServeWithoutPermit;
             }
             pool.change(self.remote, Transition::FoundRunning);
@@ -109,25 +112,43 @@ impl Worker {
             };
         }
         if pool.permits.rivals(Lane::ordinary(priority)) > pool.limits().cpus {
-            let may_stay = match priority.overcommits() {
-                // One whose jobs sleep is about to be found out, and would only be called back.
-                true => is_in_quantum || !self.turn.has_short_jobs() && self.has_slept(),
-                false => is_in_quantum && self.has_grant.get(),
-            };
-            return match may_stay {
-                true => Outlook::FinishQuantum,
-                false => Outlook::StepBack,
-            };
+            return self.as_one_too_many(is_in_quantum);
         }
         pool.note_served(Needs::lanes_of(priority));
         self.note_if_jobs_are_short();
         Outlook::Serve
     }
 
-    /// Whether the thread has slept since it last asked.
-    fn has_slept(&self) -> bool {
+    /// What a worker may do whose priority has more permits out than there are CPUs.
+    fn as_one_too_many(&self, is_in_quantum: bool) -> Outlook {
+        let (pool, priority) = (self.pool, self.priority());
+        let has_slept = match priority.overcommits() && !self.turn.has_short_jobs() {
+            true => self.has_slept(),
+            false => Some(false),
+        };
+        // The monitor would find this out too, but on busy CPUs it gets little time to look.
+        if has_slept == Some(true)
+            && pool.has_room_for_io_bound(priority)
+            && pool.change(self.remote, Transition::FoundIoBound)
+        {
+            pool.return_batch(self.remote);
+            pool.pass_on();
+            return Outlook::ServeWithoutPermit;
+        }
+        let has_time_left = is_in_quantum && (priority.overcommits() || self.has_grant.get());
+        // One whose jobs may be sleeping would only be called back.
+        match has_time_left || has_slept != Some(false) {
+            true => Outlook::FinishQuantum,
+            false => Outlook::StepBack,
+        }
+    }
+
+    /// Whether the thread has slept since it last asked. The first call after an admission cannot tell.
+    fn has_slept(&self) -> Option<bool> {
         let sleeps = thread::sleep_count();
-        self.sleeps.replace(sleeps) != sleeps
+        self.sleeps
+            .replace(Some(sleeps))
+            .map(|before| before != sleeps)
     }
 
     /// Tells the pool if this worker will get to new overcommit jobs as soon as a spare one could.
