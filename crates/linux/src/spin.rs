@@ -66,15 +66,16 @@ impl Spinner {
     /// Runs `sleep`, and learns from how long it takes.
     #[inline]
     pub fn sleep<R>(&self, sleep: impl FnOnce() -> R) -> R {
-        self.sleep_since(Clock::Monotonic.now(), sleep)
+        let start = Clock::Monotonic.now();
+        let result = sleep();
+        self.learn(Clock::Monotonic.now() - start);
+        result
     }
 
-    /// The same for a caller that has just read the monotonic clock.
+    /// Learns from a wait that has lasted `nanos`.
     #[inline]
-    pub fn sleep_since<R>(&self, start: u64, sleep: impl FnOnce() -> R) -> R {
-        let result = sleep();
-        self.pays.set(Clock::Monotonic.now() - start < SHORT_SLEEP);
-        result
+    pub fn learn(&self, nanos: u64) {
+        self.pays.set(nanos < SHORT_SLEEP);
     }
 }
 

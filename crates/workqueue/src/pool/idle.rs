@@ -52,11 +52,17 @@ impl Idle {
         self.awake.fetch_update(Relaxed, Relaxed, add).is_ok()
     }
 
+    /// When a searcher was last counted. For a worker that has just woken, that is when it was called.
+    #[inline]
+    pub(crate) fn searched_at(&self) -> u64 {
+        self.searched_at.load(Relaxed)
+    }
+
     /// Whether the searchers should have been done by now. The kernel has then put them behind a
     /// busy thread, where they may stay for milliseconds.
     #[inline]
     pub(super) fn are_searchers_late(&self) -> bool {
-        Clock::Monotonic.now() > self.searched_at.load(Relaxed) + LATE_SEARCHER
+        Clock::Monotonic.now() > self.searched_at() + LATE_SEARCHER
     }
 
     /// Wakes one more searcher, if a worker is parked.

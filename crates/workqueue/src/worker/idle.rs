@@ -157,14 +157,16 @@ impl Worker {
             IDLE_LIFETIME
         };
         let deadline = Clock::Monotonic.after(Duration::from_nanos(nanos));
-        let sleep = || idle.sleep(self.remote, deadline);
-        let was_woken = self.spinner.sleep_since(deadline.nanos - nanos, sleep);
+        let was_woken = idle.sleep(self.remote, deadline);
         if !was_woken && !is_watcher {
             return false;
         }
         if !was_woken {
             idle.start_searching();
         }
+        // Waking an idle CPU can take longer than the wait did, and a spin would have saved that too.
+        let waited = idle.searched_at().saturating_sub(deadline.nanos - nanos);
+        self.spinner.learn(waited);
         if is_watcher {
             idle.stop_watching();
         }
