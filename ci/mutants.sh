@@ -40,6 +40,10 @@ file=workqueue/src/worker/idle.rs
 mutant a_searcher_that_finds_a_job_wakes_the_next $'pool.pass_on();\n                return Some(job);' 'return Some(job);'
 mutant a_kept_job_is_stolen_from_a_busy_worker 'found | keeper.expose(progress, now)' 'found | Needs::NONE'
 
+file=workqueue/src/worker/poll.rs
+mutant a_worker_that_peeks_and_turns_slow_leaves_nothing_waiting 'pool.pass_on();' ''
+mutant a_worker_that_peeks_and_turns_slow_leaves_nothing_waiting $'self.raise_on_leaving(departure.need);\n        pool.pass_on();' $'_ = departure;\n        pool.pass_on();'
+
 file=workqueue/src/worker/wait.rs
 mutant a_worker_that_waits_is_replaced 'self.pool.pass_on();' ''
 

@@ -1,6 +1,7 @@
 //! Loom models of the pool and its waits. `ci/models` runs them.
 
 mod keeping;
+mod polling;
 mod waits;
 mod waking;
 

@@ -2,16 +2,14 @@
 
 use std::sync::Arc;
 
-use trainshed_linux::futex::Futex;
 use trainshed_linux::model::{self, IMPATIENT, Plain};
-use trainshed_linux::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use trainshed_linux::thread::CpuClock;
 
-use super::{Closed, OVERCOMMIT, PLAIN, check_pool, inject, settle_and_see, stay_busy};
+use super::{OVERCOMMIT, PLAIN, check_pool, inject, stay_busy};
 use crate::job::{self, Job};
 use crate::monitor::Monitor;
 use crate::needs::{Lane, Needs};
-use crate::pool::{EventSource, Injector, Thread};
+use crate::pool::{Injector, Thread};
 use crate::priority::Tier;
 use crate::wait::Latch;
 
@@ -110,48 +108,6 @@ fn the_monitor_hears_of_a_job_behind_a_busy_worker() {
 }
 
 #[test]
-fn the_poller_is_called_out_for_a_job() {
-    check_pool(2, (1, 1), |pool| {
-        let source = Arc::new(Interrupts::default());
-        // SAFETY: the source outlives its poller, which the end of this closure ends.
-        assert!(pool.poller.install(unsafe { &*Arc::as_ptr(&source) }));
-        pool.announce(Needs::POLLER);
-        let log = Plain::default();
-        inject(pool, log.writer('a'));
-        settle_and_see();
-        assert_eq!(log.peek(), "a");
-        assert!(pool.poller.has_worker());
-        source.close();
-    });
-}
-
-#[test]
-fn one_of_two_pollers_is_called_out_and_the_other_stays() {
-    check_pool(1, (2, 2), |pool| {
-        let source = Arc::new(Interrupts::default());
-        // SAFETY: the source outlives its pollers, which the end of this closure ends.
-        assert!(pool.poller.install(unsafe { &*Arc::as_ptr(&source) }));
-        pool.announce(Needs::POLLER);
-        model::settle();
-        pool.poller.want_standby(true);
-        inject(pool, || ());
-        settle_and_see();
-        assert_eq!(pool.idle(Tier::Normal).parked(), 0);
-
-        let log = Plain::default();
-        let write = log.writer('a');
-        inject(pool, move || {
-            write();
-            stay_busy();
-        });
-        settle_and_see();
-        assert_eq!(log.peek(), "a");
-        assert!(pool.poller.has_worker());
-        source.close();
-    });
-}
-
-#[test]
 fn a_job_is_never_out_of_sight_in_the_injector() {
     let takers: [fn(&Injector) -> usize; 2] = [
         |injector| injector.take(1, drop),
@@ -168,35 +124,5 @@ fn a_job_is_never_out_of_sight_in_the_injector() {
             assert!(!injector.is_empty());
             model::finish();
         });
-    }
-}
-
-/// An event source that has no events.
-#[derive(Default)]
-struct Interrupts(Futex);
-
-impl Interrupts {
-    const CLOSED: u32 = 2;
-
-    /// Ends the one poller.
-    fn close(&self) {
-        self.0.swap(Self::CLOSED, Relaxed);
-        self.0.wake_one();
-        model::settle();
-    }
-}
-
-impl EventSource for Interrupts {
-    fn poll(&self, _block: bool) -> bool {
-        let _ = self.0.wait(0, None);
-        if self.0.swap(0, Acquire) == Self::CLOSED {
-            std::panic::resume_unwind(Box::new(Closed));
-        }
-        false
-    }
-
-    fn interrupt(&self) {
-        self.0.swap(1, Release);
-        self.0.wake_one();
     }
 }
