@@ -28,6 +28,7 @@ mutant a_worker_that_times_out_takes_no_wake_up_with_it 'if self.delist(worker)'
 file=workqueue/src/pool/poller.rs
 mutant the_poller_is_called_out_for_a_job 'source.interrupt()' '_ = source'
 mutant one_of_two_pollers_is_called_out_and_the_other_stays 'state == WORKER | SUMMONED || state == PAIR | SUMMONED' 'state == WORKER | SUMMONED'
+mutant a_worker_that_finds_another_peeking_is_called_back 'None => (VACANT, Needs::POLLER),' 'None => (VACANT, Needs::NONE),'
 mutant one_of_two_pollers_is_called_out_and_the_other_stays 'if is_pair(state) { WORKER }' 'if false { WORKER }'
 
 file=workqueue/src/pool/mod.rs

@@ -54,7 +54,7 @@ fn one_of_two_pollers_is_called_out_and_the_other_stays() {
 #[test]
 fn a_worker_that_peeks_and_turns_slow_leaves_nothing_waiting() {
     for has_event in [false, true] {
-        check_pool(0, (2, 2), move |pool| {
+        check_pool(2, (2, 2), move |pool| {
             let log = Plain::default();
             let source = Source::install(pool, has_event.then(|| Job::new(log.writer('e'))));
             let pause = Arc::new(Futex::default());
@@ -74,6 +74,21 @@ fn a_worker_that_peeks_and_turns_slow_leaves_nothing_waiting() {
             source.close();
         });
     }
+}
+
+#[test]
+fn a_worker_that_finds_another_peeking_is_called_back() {
+    check_pool(2, (1, 1), |pool| {
+        let source = Source::install(pool, None);
+        pool.announce(Needs::POLLER);
+        if pool.poller.try_peek().is_some() {
+            pool.raise(pool.poller.leave(None).need);
+            pool.pass_on();
+        }
+        settle_and_see();
+        assert!(pool.poller.has_worker());
+        source.close();
+    });
 }
 
 /// An event source that has one event at most.
