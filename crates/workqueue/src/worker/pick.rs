@@ -122,7 +122,10 @@ impl Worker {
     /// What a worker may do whose priority has more permits out than there are CPUs.
     fn as_one_too_many(&self, is_in_quantum: bool) -> Outlook {
         let (pool, priority) = (self.pool, self.priority());
-        let has_slept = match priority.overcommits() && !self.turn.has_short_jobs() {
+        let is_worth_asking = priority.overcommits()
+            && !self.turn.has_short_jobs()
+            && (!is_in_quantum || pool.needs().has(Needs::lanes_of(priority)));
+        let has_slept = match is_worth_asking {
             true => self.has_slept(),
             false => Some(false),
         };
