@@ -35,7 +35,7 @@ impl Worker {
                 return Some(job);
             }
             if was_busy && self.tier == Tier::Normal {
-                self.runs.note_end();
+                self.runs.note_end(self.spinner.pays());
             }
             if self.tier == Tier::Normal
                 && let Some(source) = pool.poller.try_enter(was_busy)

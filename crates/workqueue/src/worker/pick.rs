@@ -81,7 +81,7 @@ impl Worker {
         let now = Clock::Monotonic.now();
         self.turn.renew(now);
         if now - self.admitted_at.get() > BRIEF_RUN {
-            self.runs.note_long();
+            self.runs.reset();
         }
         if self.remote.preempted.load(Relaxed) {
             self.remote.preempted.store(false, Relaxed);
