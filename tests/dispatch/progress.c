@@ -184,7 +184,8 @@ static void sleeping_queues_share_the_threads_at_the_cap(void) {
 }
 
 static void await_child_unannounced(UNUSED void *context) {
-    struct gate *done = calloc(1, sizeof *done);
+    static struct gate gates[ITEMS];
+    struct gate *done = &gates[arrived++];
     dispatch_async_f(global(), done, open_it);
     overlap_enter(&waiting);
     sleep_at_gate(done);
