@@ -22,7 +22,7 @@ static atomic_int ran, seen;
 static void needs_slices(void) {
     default_slice = own_slice();
     if (default_slice <= SHORT_SLICE) skip_case("the kernel has no longer slice to shorten");
-    if (prctl(PR_GET_SECCOMP) != 0) skip_case("slices are left alone under a seccomp filter");
+    if (prctl(PR_GET_SECCOMP, 0L, 0L, 0L, 0L) != 0) skip_case("slices are left alone under a seccomp filter");
 }
 
 static void note_slice(UNUSED void *context) {

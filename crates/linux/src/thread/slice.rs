@@ -21,8 +21,7 @@ impl Slice {
     /// Gives the calling thread this slice, if the kernel allows that. Its children inherit it.
     pub fn request(self) {
         // A seccomp filter may kill the process for the calls below, and it cannot be asked.
-        // SAFETY: the call takes no pointer.
-        if cfg!(loom) || unsafe { libc::prctl(libc::PR_GET_SECCOMP) } != 0 {
+        if cfg!(loom) || may_have_seccomp_filter() {
             return;
         }
         // An older kernel reports no slice, and under other policies the field means something else.
@@ -37,6 +36,12 @@ impl Slice {
             unsafe { libc::syscall(libc::SYS_sched_setattr, 0, &raw const own, 0) };
         }
     }
+}
+
+fn may_have_seccomp_filter() -> bool {
+    const UNUSED: libc::c_ulong = 0;
+    // SAFETY: the call takes no pointer. The C library reads all five arguments.
+    unsafe { libc::prctl(libc::PR_GET_SECCOMP, UNUSED, UNUSED, UNUSED, UNUSED) != 0 }
 }
 
 fn attributes() -> Option<libc::sched_attr> {
